@@ -1,0 +1,1 @@
+"""Floor 4: analyses that turn a recording into a result."""

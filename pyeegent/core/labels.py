@@ -1,0 +1,59 @@
+"""The one place that says when two labels name the same channel, and of what type it is."""
+
+import re
+from collections.abc import Sequence
+
+from pyeegent._messages import listing, suggestion
+
+# The four electrodes that the 10-10 system renamed.
+_RENAMED = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
+_EARS = ("a1", "a2", "m1", "m2")
+_REFERENCES = ("ref", "le", "ar", "av", "avg", "car", "a12", "a1a2", *_EARS)
+_TYPE_PATTERNS = {
+    "eog": r"eog|^[vh]eo[glru]?$|^(lo|io|so)[12]$|^[lr]oc\b",
+    "ecg": r"e[ck]g",
+    "emg": r"emg",
+    "trigger": r"^(status|trig|marker|event|stim|sti ?\d|uppt\d|sync)",
+    "meg": r"^meg ?\d|^m[lrz][cfopt]\d\d",
+    "misc": r"^(exg|aux|misc|bip|erg|gsr|eda|resp|temp|ple[t]|ppg|spo2|sao2|pulse|photo|acc|gyro"
+    r"|u?adc\d|dc ?\d|hlc\d|sclk)|^(eeg )?[am][12] ?- ?[am][12]$",
+}
+CHANNEL_TYPES = ("eeg", *_TYPE_PATTERNS, "component")
+
+
+def canonical(label: str) -> str:
+    """A label without what vendors add to it: 'EEG Fp1-REF', 'FP1' and 'Fp1.' give 'fp1'."""
+    name = re.sub(r"^eeg[ _-]+(?=[a-z])", "", label.strip().casefold()).rstrip(". ")
+    site, _, reference = (part.strip() for part in name.partition("-"))
+    if reference in _REFERENCES and not (site in _EARS and reference in _EARS):
+        name = site
+    return _RENAMED.get(name, name)
+
+
+def guess_type(label: str, default: str = "eeg") -> str:
+    """The type that a label declares, or else the default."""
+    name = label.strip().casefold()
+    return next((kind for kind, marks in _TYPE_PATTERNS.items() if re.search(marks, name)), default)
+
+
+def find_label(wanted: str, labels: Sequence[str]) -> int | None:
+    """The position of the channel that `wanted` names, if any. The exact spelling wins."""
+    if wanted in labels:
+        return labels.index(wanted)
+    key = canonical(wanted)
+    found = [index for index, label in enumerate(labels) if canonical(label) == key]
+    if len(found) > 1:
+        rivals = listing(repr(labels[index]) for index in found)
+        raise ValueError(f"The channel {wanted!r} could be any of {rivals}. Spell it as the data do.")
+    return found[0] if found else None
+
+
+def locate_label(wanted: str, labels: Sequence[str], where: str = "the data") -> int:
+    """The position of the channel that `wanted` names. A missing one is an error."""
+    index = find_label(wanted, labels)
+    if index is None:
+        raise ValueError(
+            f"There is no channel {wanted!r} in {where}.{suggestion(wanted, labels)} "
+            f"The channels there are {listing(labels, limit=40)}."
+        )
+    return index

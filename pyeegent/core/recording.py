@@ -1,0 +1,164 @@
+"""The contract of a recording: a DataArray over trial, channel and time, where NaN is no sample."""
+
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from pyeegent._messages import listing
+from pyeegent.core.labels import guess_type
+from pyeegent.kernels.pools import Indices
+
+DIMS = ("trial", "channel", "time")
+POSITION = ("x", "y", "z")
+
+# A time may be this share of a sample off the even grid, which allows for rounding.
+GRID_TOLERANCE = 0.01
+
+
+def as_recording(data: Any) -> xr.DataArray:
+    """Check the contract, and give a view over trial x channel x time."""
+    if not isinstance(data, xr.DataArray):
+        cure = (
+            "A Dataset is a result; pick one of its variables."
+            if isinstance(data, xr.Dataset)
+            else "Make one with pe.read(path) or pe.from_array(trials, fsample=...)."
+        )
+        raise TypeError(
+            f"Expected a recording (an xarray.DataArray), but got {type(data).__name__}. {cure}"
+        )
+    if "trial" not in data.dims:
+        data = _restore_axis(data, "trial", ("trial_start", "onset"))
+    if "channel" not in data.dims and "channel" in data.coords:
+        data = _restore_axis(data, "channel", ("chantype", "chanunit", *POSITION))
+    if set(data.dims) != set(DIMS):
+        raise ValueError(
+            f"A recording has the dimensions trial, channel and time, but this one has "
+            f"{listing(data.dims)}. Rename them, or select one value of any other."
+        )
+    if data.dtype.kind not in "biuf":
+        raise TypeError(f"A recording holds real numbers, but this one holds {data.dtype}.")
+    for dim in DIMS:
+        if data.sizes[dim] == 0:
+            raise ValueError(f"The recording is empty along {dim}. Check your selection.")
+    if "trial" not in data.coords:
+        data = data.assign_coords(trial=np.arange(data.sizes["trial"]))
+    channel_labels(data)
+    sampling_rate(data)
+    if not np.isfinite(time_shifts(data)).all():
+        raise ValueError("The coordinate trial_start must hold a time in seconds for each trial.")
+    return data.transpose(*DIMS)
+
+
+def _restore_axis(data: xr.DataArray, dim: str, companions: Sequence[str]) -> xr.DataArray:
+    """Undo the selection of one value along `dim`."""
+    data = data.expand_dims(dim)
+    scalars = [name for name in companions if name in data.coords and data[name].ndim == 0]
+    return data.assign_coords({name: (dim, [data[name].item()]) for name in scalars})
+
+
+def channel_labels(data: xr.DataArray | xr.Dataset) -> list[str]:
+    """The labels, which must exist and differ."""
+    if "channel" not in data.coords:
+        raise ValueError("The channels have no labels. Add them with assign_coords(channel=[...]).")
+    labels = [str(label) for label in np.atleast_1d(data["channel"].values)]
+    if repeated := [label for label, count in Counter(labels).items() if count > 1]:
+        raise ValueError(f"Each channel needs its own label, but these repeat: {listing(repeated)}.")
+    return labels
+
+
+def channel_types(data: xr.DataArray | xr.Dataset) -> list[str]:
+    """Each channel's type, from `chantype` or else from its label."""
+    if "chantype" in data.coords:
+        types = np.broadcast_to(data["chantype"].values, data["channel"].size)
+        return [str(kind).lower() for kind in types]
+    return [guess_type(label) for label in channel_labels(data)]
+
+
+def rate_of(times: NDArray[np.floating]) -> float:
+    """The rate of evenly spaced times: the roundest number that they bear out."""
+    span = float(times[-1]) - float(times[0])
+    rate = (times.size - 1) / span
+    doubt = 4 * float(np.spacing(np.abs(times[[0, -1]]).max())) / span
+    for digits in range(1, 17):
+        rounded = float(f"{rate:.{digits}g}")
+        if abs(rounded - rate) <= rate * max(doubt, 1e-12):
+            return rounded
+    return rate
+
+
+def sampling_rate(data: xr.DataArray | xr.Dataset) -> float:
+    """Samples a second, from the time axis."""
+    if "time" not in data.coords or data["time"].dtype.kind not in "iuf":
+        raise ValueError("The recording needs a coordinate time that holds seconds, as numbers.")
+    times = data["time"].values
+    if times.size < 2:
+        raise ValueError("The recording has one sample, but a sampling rate takes at least two.")
+    even = np.linspace(float(times[0]), float(times[-1]), times.size)
+    period = even[1] - even[0]
+    if not (period > 0 and np.abs(times - even).max() <= GRID_TOLERANCE * period):
+        raise ValueError(
+            "time must rise in even steps. To leave samples out, set them to NaN with "
+            "data.where(...) and keep their times."
+        )
+    return rate_of(times if times.dtype.kind == "f" else even)
+
+
+def time_shifts(data: xr.DataArray) -> NDArray[np.float64]:
+    """What to add to `time` to get each trial's own times."""
+    shifts = data["trial_start"].values if "trial_start" in data.coords else 0.0
+    return np.broadcast_to(np.asarray(shifts, np.float64), data.sizes["trial"])
+
+
+def trial_extents(data: xr.DataArray) -> tuple[Indices, Indices]:
+    """For each trial, its first column with a sample in any channel, and the one past its last."""
+    present = np.array([~np.isnan(trial).all(axis=0) for trial in data.values])
+    firsts = present.argmax(axis=1)
+    stops = np.where(present.any(axis=1), present.shape[1] - present[:, ::-1].argmax(axis=1), 0)
+    return firsts, stops
+
+
+def coords_along(data: xr.DataArray | xr.Dataset, *dims: str) -> dict[Hashable, xr.Variable]:
+    """The coordinates that lie along exactly these dimensions; scalar ones if none is given."""
+    return {name: coord.variable for name, coord in data.coords.items() if coord.dims == dims}
+
+
+def lay_out(
+    trials: Sequence[NDArray[Any]], starts: ArrayLike, fsample: float
+) -> tuple[NDArray[np.float64], dict[Hashable, Any]]:
+    """Pad trials (channel x time) into one array. Returns it, and its coordinates of time.
+
+    Trials share a time axis if they lie on one grid and that takes less than twice the room.
+    Otherwise `time` counts from each trial's `trial_start`.
+    """
+    lengths = np.array([trial.shape[1] for trial in trials])
+    if lengths.max() < 2:
+        raise ValueError("No trial has the two samples that a recording needs.")
+    starts = np.broadcast_to(np.asarray(starts, np.float64), lengths.shape)
+    earliest = starts[lengths > 0].min()
+    starts = np.where(lengths > 0, starts, earliest)
+    shifts = (starts - earliest) * fsample
+    on_grid = np.abs(shifts - shifts.round()).max() <= GRID_TOLERANCE
+    coords: dict[Hashable, Any] = {}
+    if on_grid and (shifts.round() + lengths).max() < 2 * lengths.max():
+        columns, origin = shifts.round().astype(np.int64), earliest * fsample
+    else:
+        columns, origin = np.zeros_like(lengths), 0.0
+        coords["trial_start"] = ("trial", starts, {"units": "s"})
+    values = np.full((len(trials), trials[0].shape[0], (columns + lengths).max()), np.nan)
+    for row, trial, column in zip(values, trials, columns, strict=True):
+        row[:, column : column + trial.shape[1]] = trial
+    # Whole sample numbers put time zero at exactly 0.0.
+    origin = round(origin) if abs(origin - round(origin)) < 1e-4 else origin
+    coords["time"] = ("time", (origin + np.arange(values.shape[2])) / fsample, {"units": "s"})
+    return values, coords
+
+
+def split_trials(data: xr.DataArray) -> tuple[list[NDArray[Any]], NDArray[np.float64]]:
+    """The inverse of `lay_out`: views of the trials without their padding, and their starts."""
+    firsts, stops = trial_extents(data)
+    trials = [trial[:, a:b] for trial, a, b in zip(data.values, firsts, stops, strict=True)]
+    return trials, data["time"].values[firsts] + time_shifts(data)

@@ -1,0 +1,121 @@
+"""Choosing channels, trials and groups of trials."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pyeegent import _checks
+from pyeegent._messages import listing, suggestion, warn
+from pyeegent.core.labels import CHANNEL_TYPES, canonical, locate_label
+from pyeegent.core.recording import channel_labels, channel_types, coords_along
+from pyeegent.kernels.pools import Indices
+
+Trials = str | tuple[int, ...] | tuple[bool, ...]
+
+
+def check_channel(name: str, value: Any) -> tuple[str, ...]:
+    """Labels, wildcards, types and exclusions."""
+    entries = _checks.items(name, value)
+    if not entries or not all(isinstance(entry, str) and entry for entry in entries):
+        cure = " Channels go by label, not by number; write a numeric label as text."
+        raise _checks.refusal(name, "one or more labels, such as ['EEG', '-Fp1']", value, cure)
+    return tuple(map(str, entries))
+
+
+def check_trials(name: str, value: Any, first: int = 0) -> Trials:
+    """'all', a mask of booleans, or positions that count from `first`."""
+    entries = _checks.items(name, value)
+    if [str(entry).lower() for entry in entries] == ["all"]:
+        return "all"
+    if entries and all(str(entry).lower() in ("true", "false") for entry in entries):
+        return tuple(_checks.flag(name, entry) for entry in entries)
+    positions = _checks.vector(_checks.integer(), fractions=False)(name, entries)
+    if min(positions) < first:
+        rule = "The ft_ functions count from 1, as MATLAB does" if first else "It counts from 0"
+        raise ValueError(f"{name} holds {min(positions)}. {rule}; a mask must hold booleans.")
+    if len(set(positions)) < len(positions):
+        raise ValueError(f"{name} names a trial twice. A mask must hold booleans, not 0 and 1.")
+    return tuple(position - first for position in positions)
+
+
+def _matching(entry: str, labels: Sequence[str], types: Sequence[str]) -> set[int]:
+    word = entry.lower()
+    if word == "all":
+        return set(range(len(labels)))
+    of_type = {index for index, kind in enumerate(types) if kind == word}
+    if word in CHANNEL_TYPES and (of_type or entry not in labels):
+        return of_type
+    if entry not in labels and ("*" in entry or "?" in entry):
+        pattern = re.escape(re.sub(r"\*+", "*", entry)).replace(r"\*", ".*").replace(r"\?", ".")
+        return {
+            index
+            for index, label in enumerate(labels)
+            if any(re.fullmatch(pattern, form, re.IGNORECASE) for form in (label, canonical(label)))
+        }
+    return {locate_label(entry, labels)}
+
+
+def pick_channels(data: xr.DataArray | xr.Dataset, channel: Any, name: str = "channel") -> Indices:
+    """The positions of the chosen channels, in the data's order as in FieldTrip."""
+    labels, types = channel_labels(data), channel_types(data)
+    entries = check_channel(name, channel)
+    dropped = [entry for entry in entries if entry.startswith("-") and entry not in labels]
+    chosen: set[int] = set()
+    for entry in [entry for entry in entries if entry not in dropped] or ["all"]:
+        chosen |= _matching(entry, labels, types)
+    for entry in dropped:
+        chosen -= _matching(entry[1:], labels, types)
+    if not chosen:
+        raise ValueError(
+            f"{name}={list(entries)} selects no channel. The data have "
+            f"{listing(labels, limit=40)}, of type {listing(dict.fromkeys(types))}."
+        )
+    return np.array(sorted(chosen), np.int64)
+
+
+def pick_trials(count: int, trials: Trials) -> Indices:
+    """The positions of the chosen trials among `count`."""
+    if isinstance(trials, str):
+        return np.arange(count)
+    chosen = np.array(trials)
+    if chosen.dtype != bool:
+        if chosen.max() >= count:
+            raise ValueError(
+                f"trials reaches past the data's {count} trials, which are 0 to {count - 1} "
+                f"(1 to {count} in the ft_ functions)."
+            )
+        return chosen
+    if chosen.size != count:
+        raise ValueError(f"trials is a mask of {chosen.size} values, but there are {count} trials.")
+    if not chosen.any():
+        raise ValueError("trials selects no trial: the mask is False throughout.")
+    return np.flatnonzero(chosen)
+
+
+def trial_values(data: xr.DataArray, name: str, option: str) -> np.ndarray:
+    """The values of the trial coordinate that an option names."""
+    known = coords_along(data, "trial")
+    if name not in known:
+        raise ValueError(
+            f"{option}={name!r} is not a coordinate along trial.{suggestion(name, known)} The data "
+            f"have {listing(known)}. Add one with data.assign_coords(name=('trial', values))."
+        )
+    return np.asarray(known[name].values)
+
+
+def group_trials(data: xr.DataArray, groupby: str) -> tuple[np.ndarray, Indices]:
+    """The sorted values of a trial coordinate, and each trial's place among them (-1 if none)."""
+    values = trial_values(data, groupby, "groupby")
+    if groupby in ("channel", "time", "scale", "timescale"):
+        raise ValueError(f"groupby={groupby!r} clashes with an axis. Rename that coordinate.")
+    groups, levels = pd.factorize(pd.Series(values).replace("", None), sort=True)
+    if not len(levels):
+        raise ValueError(f"groupby={groupby!r} has no value in any trial.")
+    if (groups < 0).any():
+        left_out = listing(data["trial"].values[groups < 0])
+        warn(f"These trials have no value for {groupby!r}, and belong to no group: {left_out}.")
+    return np.array(levels.tolist()), groups.astype(np.int64)

@@ -1,0 +1,93 @@
+"""Which samples of which trials a time window holds."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from pyeegent.core.recording import sampling_rate, time_shifts, trial_extents
+from pyeegent.kernels.pools import Indices
+
+# Times this close to midway between two samples are a tie, whatever their rounding noise.
+_TIE = 1e-4
+
+
+def nearest_sample(position: ArrayLike) -> Indices:
+    """Round positions in samples, a tie going to the earlier sample."""
+    return np.ceil(np.clip(position, -(2.0**52), 2.0**52) - 0.5 - _TIE).astype(np.int64)
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Where each trial lies: the time of its column 0, and the columns that hold its samples."""
+
+    fsample: float
+    origins: NDArray[np.float64]
+    firsts: Indices
+    stops: Indices
+
+    @classmethod
+    def of(cls, data: xr.DataArray) -> "Timeline":
+        """The timeline of a checked recording."""
+        origins = float(data["time"].values[0]) + time_shifts(data)
+        return cls(sampling_rate(data), origins, *trial_extents(data))
+
+    def __getitem__(self, trials: Indices) -> "Timeline":
+        return Timeline(self.fsample, self.origins[trials], self.firsts[trials], self.stops[trials])
+
+    @property
+    def lengths(self) -> Indices:
+        """Each trial's samples, gaps included."""
+        return self.stops - self.firsts
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        """The times of the earliest and the latest sample."""
+        filled = self.lengths > 0
+        if not filled.any():
+            raise ValueError("The trials hold no samples: all values are NaN.")
+        return (
+            float((self.origins + self.firsts / self.fsample)[filled].min()),
+            float((self.origins + (self.stops - 1) / self.fsample)[filled].max()),
+        )
+
+    def describe(self) -> str:
+        """A sentence on the time range, for errors."""
+        first, last = self.limits
+        return (
+            f"Times are in seconds: the data run from {first:g} to {last:g} s, and the longest "
+            f"trial lasts {self.lengths.max() / self.fsample:g} s."
+        )
+
+    def columns(self, times: ArrayLike) -> Indices:
+        """The column nearest to each time in each trial (times x trial), which may lie outside."""
+        return nearest_sample((np.asarray(times)[..., None] - self.origins) * self.fsample)
+
+    def between(self, begins: ArrayLike, ends: ArrayLike) -> tuple[Indices, Indices]:
+        """The first column and the length of each window in each trial (window x trial).
+
+        Both ends are included, and a window is cut to its trial.
+        """
+        firsts = np.clip(self.columns(begins), self.firsts, self.stops)
+        stops = np.clip(self.columns(ends) + 1, self.firsts, self.stops)
+        return firsts, stops - firsts
+
+    def windows(self, toi: ArrayLike, timwin: float) -> tuple[Indices, Indices]:
+        """As `between`, for windows around `toi`. One that falls short of `timwin` has length 0."""
+        centres = np.asarray(toi, np.float64)
+        firsts, lengths = self.between(centres - timwin / 2, centres + timwin / 2)
+        lengths[lengths < timwin * self.fsample - _TIE] = 0
+        first, last = self.limits
+        far = np.maximum(first - centres, centres - last) > last - first
+        milliseconds = first <= centres.min() / 1000 and centres.max() / 1000 <= last
+        if milliseconds and (far & (np.abs(centres) >= 10)).any():
+            raise ValueError(
+                f"toi reaches {centres[far][-1]:g}, which looks like milliseconds. {self.describe()}"
+            )
+        if not lengths.any():
+            raise ValueError(
+                f"No trial holds a window of timwin={timwin:g} around any toi "
+                f"({centres.min():g} to {centres.max():g}). {self.describe()}"
+            )
+        return firsts, lengths

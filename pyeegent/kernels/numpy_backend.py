@@ -1,0 +1,66 @@
+"""The portable back end: NumPy with numexpr, in tiles of bounded size."""
+
+import numexpr
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from pyeegent.kernels.filters import filter_mean_padded
+from pyeegent.kernels.pools import Indices, Pools
+from pyeegent.kernels.threads import checkpoint
+
+_TILE_ROWS = 256
+_LARGEST_TILE = 2**21  # bytes; larger tiles leave the cache and gain nothing
+_FIRST = "abs(a - b) <= radius"
+_FURTHER = "close & (abs(a - b) <= radius)"
+
+
+class NumpyBackend:
+    """Compares tiles of templates at once. Needs no compilation."""
+
+    name = "numpy"
+    filter = staticmethod(filter_mean_padded)
+
+    def __init__(self, memory: float) -> None:
+        # A tile is one byte a pair. Half of the allowance is left for the templates.
+        self._tile = int(min(max(memory / 2, _TILE_ROWS), _LARGEST_TILE))
+
+    def prepare(self, dtype: DTypeLike) -> None:
+        """There is nothing to compile."""
+
+    def standard_deviations(self, pools: Pools) -> NDArray[np.float64]:
+        pooled = (pools.samples[pools.template_starts(1, p, p + 1)] for p in range(len(pools)))
+        return np.array([samples.astype(np.float64).std() for samples in pooled])
+
+    def count_matches(self, pools: Pools, m: int, radii: NDArray[np.floating]) -> Indices:
+        counts = np.zeros((len(pools), 2), np.int64)
+        for pool, radius in enumerate(radii):
+            counts[pool] = self._count_sorted(pools.sorted_templates(pool, m), radius)
+        return counts
+
+    def _count_sorted(self, table: NDArray[np.floating], radius: np.floating) -> Indices:
+        """Count in an (m + 1) x n table of templates that ascend by their first sample."""
+        lead = table[0]
+        counts = np.zeros(2, np.int64)
+        width = self._tile // _TILE_ROWS
+        for top in range(0, lead.size, _TILE_ROWS):
+            rows = table[:, top : top + _TILE_ROWS]
+            after = top + rows.shape[1]
+            # Within the rows, each pair comes twice and each template meets itself.
+            counts += (self._count_tile(rows, rows, radius) - rows.shape[1]) // 2
+            reach = after + int(np.count_nonzero(lead[after:] - lead[after - 1] <= radius))
+            for left in range(after, reach, width):
+                counts += self._count_tile(rows, table[:, left : min(left + width, reach)], radius)
+        return counts
+
+    @staticmethod
+    def _count_tile(
+        rows: NDArray[np.floating], columns: NDArray[np.floating], radius: np.floating
+    ) -> Indices:
+        checkpoint()
+        close = np.empty((rows.shape[1], columns.shape[1]), bool)
+        matching = []
+        for k, (a, b) in enumerate(zip(rows, columns, strict=True)):
+            operands = {"a": a[:, None], "b": b[None, :], "radius": radius, "close": close}
+            numexpr.evaluate(_FURTHER if k else _FIRST, operands, {}, out=close)
+            matching.append(np.count_nonzero(close))
+        return np.array(matching[-2:], np.int64)

@@ -1,0 +1,77 @@
+"""Serial kernels under a thread pool, with prompt interruption.
+
+Each call makes its own pool, so forked children and concurrent callers share no state.
+"""
+
+import os
+import threading
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
+from itertools import islice
+from typing import Any, TypeVar
+
+from pyeegent import _checks
+
+Task = TypeVar("Task")
+Outcome = TypeVar("Outcome")
+
+_worker = threading.local()
+
+
+def check_n_jobs(name: str, value: Any) -> int:
+    """A number of threads, where -1 stands for all cores."""
+    n_jobs: int = _checks.integer()(name, value)
+    if n_jobs < 1 and n_jobs != -1:
+        raise _checks.refusal(name, "a number of threads, or -1 for all cores", value)
+    return n_jobs
+
+
+def thread_count(n_jobs: int | None) -> int:
+    """How many threads `n_jobs` asks for. On a cluster, "all" is the cores that we were given."""
+    if n_jobs is not None and (checked := check_n_jobs("n_jobs", n_jobs)) > 0:
+        return checked
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def checkpoint() -> None:
+    """Leave a task whose caller has gone. Long tasks call this a few times a second."""
+    abandoned = getattr(_worker, "abandoned", None)
+    if abandoned is not None and abandoned.is_set():
+        raise CancelledError
+
+
+def run_tasks(
+    work: Callable[[Task], Outcome],
+    tasks: Iterable[Task],
+    threads: int,
+    collect: Callable[[Task, Outcome], object],
+) -> None:
+    """Run `work` on each task, and hand each outcome to `collect` in the calling thread.
+
+    Tasks are drawn only as threads come free, so a generator bounds the memory in use.
+    """
+    if threads == 1:
+        for task in tasks:
+            collect(task, work(task))
+        return
+
+    abandoned = threading.Event()
+    waiting: Iterator[Task] = iter(tasks)
+    running: dict[Future[Outcome], Task] = {}
+    pool = ThreadPoolExecutor(
+        threads, initializer=setattr, initargs=(_worker, "abandoned", abandoned)
+    )
+    try:
+        while True:
+            for task in islice(waiting, 2 * threads - len(running)):
+                running[pool.submit(work, task)] = task
+            if not running:
+                return
+            # Windows delivers Ctrl-C only between waits, hence the timeout.
+            for future in wait(running, 0.1, FIRST_COMPLETED).done:
+                collect(running.pop(future), future.result())
+    finally:
+        abandoned.set()
+        pool.shutdown(cancel_futures=True)

@@ -1,0 +1,233 @@
+"""Modified multiscale entropy of one channel, over discontinuous segments."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pyeegent.kernels.backends import Backend
+from pyeegent.kernels.filters import remove_polynomial
+from pyeegent.kernels.pools import Indices, Pools, batches
+from pyeegent.kernels.stretches import Block, map_stretches
+from pyeegent.measures.coarsening import Coarsening, Segments
+from pyeegent.measures.permutation import pattern_entropies
+from pyeegent.measures.sample import entropy_from_counts, inclusive_radius
+from pyeegent.measures.series import unit_gain
+
+Values = dict[str, NDArray[np.number]]
+
+_SEGMENTS_PER_BATCH = 2**17
+_ROUNDING = 64 * np.finfo(np.float64).eps
+
+
+def _group_means(trials: Block, groups: Indices) -> Block:
+    """For each trial, the mean of all samples in its group, as a column."""
+    counts = np.bincount(groups, np.isfinite(trials).sum(axis=1))
+    return (np.bincount(groups, np.nansum(trials, axis=1)) / counts.clip(min=1))[groups, None]
+
+
+@dataclass(frozen=True)
+class Channel:
+    """One channel's detrended trials (trial x time), multiplied by `gain` to lie near 1.
+
+    `groups` numbers each trial's group. A bin pools trials of one group only.
+    """
+
+    trials: Block
+    groups: Indices
+    gain: float
+    peak: float
+    padding: int
+
+    @classmethod
+    def prepare(cls, raw: Block, groups: Indices, polyremoval: int, padding: int) -> "Channel":
+        """Detrend and scale trials whose gaps are NaN, and which hold at least one sample."""
+        peak = float(np.nanmax(np.abs(raw)))
+        gain = float(unit_gain(peak))
+        scaled = raw * gain
+        if polyremoval >= 0:
+            trials = map_stretches(lambda block: remove_polynomial(block, polyremoval), scaled)
+        else:  # a common offset changes no difference, but would use up float32's digits
+            trials = scaled - _group_means(scaled, groups)
+        return cls(trials, groups, gain, peak, padding)
+
+    def flat_bins(self, raw: Block, segments: Segments) -> NDArray[np.bool_]:
+        """The bins whose segments are all constant, before or after detrending.
+
+        Filters turn those into rounding noise or ringing, whose entropy would look plausible.
+        """
+        samples = raw.ravel()
+        flat = np.zeros(segments.bounds.size - 1, bool)
+        rounding = _ROUNDING * self.gain * np.fmax.reduce(np.abs(raw), axis=1, keepdims=True)
+        detrended_steps = np.abs(np.diff(self.trials, axis=1, append=np.nan)) > rounding
+        for steps in samples[1:] != samples[:-1], detrended_steps.ravel():
+            before = np.concatenate([[0], np.cumsum(steps)])
+            inside = before[segments.starts + segments.lengths - 1] - before[segments.starts]
+            flat |= np.add.reduceat(inside, segments.bounds[:-1]) == 0
+        return flat & (np.maximum.reduceat(segments.lengths, segments.bounds[:-1]) > 1)
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some bins of one channel at one scale: their segments, and the pools made from them."""
+
+    channel: Channel
+    filtered: Block
+    segments: Segments
+    pools: Pools
+    bins: Indices
+
+    def total(self, values: NDArray[np.number]) -> NDArray[np.number]:
+        """Sum over each bin's starting points."""
+        totals = np.zeros(self.segments.bounds.size - 1, values.dtype)
+        np.add.at(totals, self.bins, values)
+        return totals
+
+    def mean(self, values: NDArray[np.floating]) -> NDArray[np.floating]:
+        """Average over each bin's starting points; NaN where it has none."""
+        starting_points = self.total(np.ones(self.bins.size))
+        return self.total(values) / np.where(starting_points > 0, starting_points, np.nan)
+
+
+class Estimator(Protocol):
+    """An entropy of pooled segments."""
+
+    @property
+    def backend(self) -> Backend:
+        """What filters and counts."""
+
+    @property
+    def blanks(self) -> dict[str, float]:
+        """Each variable's value in a bin that cannot be computed."""
+
+    @property
+    def shortest(self) -> int:
+        """The samples that a segment must keep."""
+
+    @property
+    def dtype(self) -> type[np.floating]:
+        """The precision in which samples are compared."""
+
+    def estimate(self, batch: Batch) -> Values:
+        """Each variable's value in each bin of the batch."""
+
+
+@dataclass(frozen=True)
+class SampleEstimator:
+    """Sample entropy, with the matches summed over the starting points."""
+
+    m: int
+    r: float | None
+    recompute_r: str | None
+    tolerance: float | None
+    bound: bool
+    backend: Backend
+
+    @property
+    def blanks(self) -> dict[str, float]:
+        return {"sampen": np.nan, "r": np.nan, "matches_m": 0, "matches_m1": 0}
+
+    @property
+    def shortest(self) -> int:
+        return self.m + 1
+
+    @property
+    def dtype(self) -> type[np.floating]:
+        # The MATLAB toolbox compares in float32, which would break ties with an absolute radius.
+        return np.float32 if self.tolerance is None else np.float64
+
+    def estimate(self, batch: Batch) -> Values:
+        radii = self._radii(batch).astype(self.dtype)
+        counts = self.backend.count_matches(batch.pools, self.m, radii)
+        matches_m, matches_m1 = (batch.total(column).astype(np.int64) for column in counts.T)
+        sampen = entropy_from_counts(matches_m, matches_m1)
+        if self.bound:
+            # The toolbox takes n from the last starting point, which has the fewest templates.
+            templates = np.full(sampen.size, np.nan)
+            np.fmin.at(templates, batch.bins, batch.pools.template_counts(self.m + 1))
+            pairs = np.where(templates > 1, templates * (templates - 1), np.nan)
+            sampen = np.where(matches_m1 == 0, np.log(pairs), sampen)
+        r = batch.mean(radii.astype(np.float64)) / batch.channel.gain
+        return {"sampen": sampen, "r": r, "matches_m": matches_m, "matches_m1": matches_m1}
+
+    def _radii(self, batch: Batch) -> NDArray[np.float64]:
+        channel, count = batch.channel, len(batch.pools)
+        if self.tolerance is not None:
+            return np.full(count, inclusive_radius(self.tolerance, channel.peak) * channel.gain)
+        assert self.r is not None
+        if self.recompute_r == "perscale_toi_sp":
+            return self.r * self.backend.standard_deviations(batch.pools)
+        if self.recompute_r == "per_scale":
+            centred = batch.filtered - _group_means(batch.filtered, channel.groups)
+            first_trials = batch.pools.starts[batch.pools.bounds[:-1]] // centred.shape[1]
+            return self.r * np.sqrt(_group_means(centred**2, channel.groups)[first_trials, 0])
+        trials = channel.trials if self.recompute_r == "per_toi" else batch.filtered
+        windows = Pools(trials.astype(self.dtype).ravel(), *batch.segments)
+        return self.r * self.backend.standard_deviations(windows)[batch.bins]
+
+
+@dataclass(frozen=True)
+class PermutationEstimator:
+    """Permutation entropy, averaged over the starting points."""
+
+    m: int
+    lag: int
+    normalize: bool
+    backend: Backend
+
+    dtype = np.float32
+
+    @property
+    def blanks(self) -> dict[str, float]:
+        return {"permen": np.nan}
+
+    @property
+    def shortest(self) -> int:
+        return max(self.m, (self.m - 1) * self.lag) + 1
+
+    def estimate(self, batch: Batch) -> Values:
+        entropies = pattern_entropies(batch.pools, self.m, self.lag, self.normalize)
+        return {"permen": batch.mean(entropies)}
+
+
+def split_in_batches(
+    segments: Segments, coarsening: Coarsening, shortest: int, minsamples: int
+) -> Iterator[tuple[slice, Segments, Segments, Indices]]:
+    """`Coarsening.split` for a few bins at a time, which bounds the size of its tables.
+
+    Yields the bins' place, their segments, the pools' segments and each pool's bin.
+    """
+    if coarsening.step * (shortest - 1) >= segments.lengths.max():
+        return
+    for first, stop in batches(np.diff(segments.bounds) * coarsening.step, _SEGMENTS_PER_BATCH):
+        part = segments.part(first, stop)
+        pooled, bins = coarsening.split(part, shortest, minsamples)
+        if bins.size:
+            yield slice(first, stop), part, pooled, bins
+
+
+def entropy_at_scale(
+    channel: Channel,
+    segments: Segments,
+    coarsening: Coarsening,
+    estimator: Estimator,
+    minsamples: int,
+) -> tuple[Values, NDArray[np.bool_]]:
+    """Each variable in each bin, and which bins had enough samples."""
+    size = segments.bounds.size - 1
+    found = {name: np.full(size, blank) for name, blank in estimator.blanks.items()}
+    enough = np.zeros(size, bool)
+    filtered = None
+    for place, part, pooled, bins in split_in_batches(
+        segments, coarsening, estimator.shortest, minsamples
+    ):
+        if filtered is None:
+            filtered = coarsening.filter(channel.trials, channel.padding, estimator.backend)
+            samples = coarsening.source(filtered).astype(estimator.dtype)
+        batch = Batch(channel, filtered, part, Pools(samples, *pooled, coarsening.step), bins)
+        for name, values in estimator.estimate(batch).items():
+            found[name][place] = values
+        enough[place][bins] = True
+    return found, enough
