@@ -1,3 +1,41 @@
-from pyeegent import measures, simulate
+"""pyeegent: a FieldTrip-style toolbox for the entropy and networks of EEG.
+
+The public interface is what ``__all__`` lists here and in the subpackages named in it.
+"""
+
+from pyeegent import measures, plot, simulate
+from pyeegent._version import __version__
 from pyeegent.analysis.entropy import EntropyAnalysis
+from pyeegent.core.analysis import replay
 from pyeegent.core.arrays import from_array
+from pyeegent.core.history import history
+from pyeegent.core.montage import channel_neighbours, channel_positions
+from pyeegent.fieldtrip.entropy import ft_entropyanalysis, ft_permentropyanalysis
+from pyeegent.io.export import export
+from pyeegent.io.hdf5 import load, save
+from pyeegent.io.mne_objects import from_mne, to_mne
+from pyeegent.io.reading import read, read_events
+from pyeegent.io.tables import read_table
+
+__all__ = [
+    "EntropyAnalysis",
+    "__version__",
+    "channel_neighbours",
+    "channel_positions",
+    "export",
+    "from_array",
+    "from_mne",
+    "ft_entropyanalysis",
+    "ft_permentropyanalysis",
+    "history",
+    "load",
+    "measures",
+    "plot",
+    "read",
+    "read_events",
+    "read_table",
+    "replay",
+    "save",
+    "simulate",
+    "to_mne",
+]

@@ -85,8 +85,11 @@ def integer(*, least: int | None = None, most: int | None = None) -> Check:
     def check(name: str, value: Any) -> int:
         parsed = _to_float(name, value, expected)
         if not parsed.is_integer() or not low <= parsed <= high:
-            raise refusal(name, expected, int(parsed) if abs(parsed) < 2**53 and
-                          parsed.is_integer() else value)
+            raise refusal(
+                name,
+                expected,
+                int(parsed) if abs(parsed) < 2**53 and parsed.is_integer() else value,
+            )
         return int(parsed)
 
     return check

@@ -10,6 +10,7 @@ from pyeegent import _checks
 from pyeegent.analysis.entropy_job import EntropyJob
 from pyeegent.core.analysis import Analysis, option
 from pyeegent.core.recording import as_recording, coords_along
+from pyeegent.core.results import ENTROPY_VARIABLES, entropy_result
 from pyeegent.core.selection import (
     Trials,
     check_channel,
@@ -27,14 +28,6 @@ from pyeegent.measures.permutation import MAX_ORDER
 
 DEFAULT_TIMWIN = 0.5
 _RADIUS_RULES = ("perscale_toi_sp", "perscale_toi", "per_scale", "per_toi")
-_DESCRIPTIONS = {
-    "sampen": {"long_name": "Sample entropy", "units": "nats"},
-    "permen": {"long_name": "Permutation entropy", "units": "nats"},
-    "r": {"long_name": "Radius"},
-    "matches_m": {"long_name": "Matches over m samples"},
-    "matches_m1": {"long_name": "Matches over m + 1 samples"},
-    "ntrials": {"long_name": "Trials used"},
-}
 
 
 class EntropyAnalysis(Analysis):
@@ -203,25 +196,20 @@ class EntropyAnalysis(Analysis):
         scales = job.choose_scales(self.timescales)
         found = job.run(scales, threads)
 
-        dims = ["channel", "scale", "time", self.groupby or "trial"]
-        result = xr.Dataset({name: (dims, found[name], _DESCRIPTIONS[name]) for name in found})
-        if self.toi is None:
-            result = result.isel(time=0)
-        else:
-            result.coords["time"] = ("time", list(self.toi), {"long_name": "Time", "units": "s"})
-        if not last_axis:
-            result = result.isel(trial=0)
-        if self.nrm:
-            result["permen"].attrs["units"] = "normalised"
-        result.coords["scale"] = list(scales)
-        result.coords["timescale"] = (
-            "scale",
-            1000 * np.array(scales) / timeline.fsample,
-            {"long_name": "Timescale", "units": "ms"},
-        )
-        by_channel = {key: x[channels] for key, x in coords_along(data, "channel").items()}
-        for name, coord in (coords_along(data) | by_channel | last_axis).items():
-            result.coords[f"trialinfo_{name}" if name in result.variables else name] = coord
+        carried = {name: x[channels] for name, x in coords_along(data, "channel").items()}
+        carried |= coords_along(data) | last_axis
+        last = self.groupby or "trial"
+        axes: dict[str, Any] = {"channel": carried["channel"], "scale": list(scales)}
+        axes |= {"time": list(self.toi)} if self.toi else {}
+        axes |= {last: last_axis[last]} if last_axis else {}
+        shape = [len(axis) for axis in axes.values()]
+        arrays = {name: values.reshape(shape) for name, values in found.items()}
+        result = entropy_result(arrays, axes, 1000 * np.array(scales) / timeline.fsample)
+        if self.method == "permen":
+            result["permen"].attrs["units"] = "normalised" if self.nrm else "nats"
+        for name, coord in carried.items():
+            if name not in axes or name == "scale":
+                result.coords[f"trialinfo_{name}" if name in result.variables else name] = coord
         return self._recorded(result, data, timescales=scales, backend=backend.name)
 
     def _groups(self, data: xr.DataArray) -> tuple[Indices, dict[Hashable, Any]]:
@@ -230,7 +218,7 @@ class EntropyAnalysis(Analysis):
             return np.arange(data.sizes["trial"]), coords_along(data, "trial")
         if self.groupby is None:
             return np.zeros(data.sizes["trial"], np.int64), {}
-        if self.groupby in _DESCRIPTIONS:
+        if self.groupby in ENTROPY_VARIABLES:
             raise ValueError(f"groupby={self.groupby!r} clashes with a variable. Rename it.")
         levels, groups = group_trials(data, self.groupby)
         return groups, {self.groupby: levels}

@@ -170,7 +170,9 @@ class EntropyJob:
 
         def tasks() -> Iterator[tuple[_Bins, Channel, int]]:
             for bins in self._bins():
-                channel = Channel.prepare(bins.raw, bins.trial_groups, self.polyremoval, bins.padding)
+                channel = Channel.prepare(
+                    bins.raw, bins.trial_groups, self.polyremoval, bins.padding
+                )
                 is_flat = channel.flat_bins(bins.raw, bins.segments)
                 flat[bins.channel][:, bins.windows, bins.groups] = is_flat
                 ntrials[bins.channel][:, bins.windows, bins.groups] = bins.ntrials

@@ -133,7 +133,9 @@ class Analysis:
 
     def __setattr__(self, name: str, value: Any) -> None:
         kind = type(self).__name__
-        raise AttributeError(f"{kind} is immutable. Build another: {kind}(old.options, {name}=...).")
+        raise AttributeError(
+            f"{kind} is immutable. Build another: {kind}(old.options, {name}=...)."
+        )
 
     def __delattr__(self, name: str) -> None:
         self.__setattr__(name, None)

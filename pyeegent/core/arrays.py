@@ -40,7 +40,9 @@ def _as_trials(trials: Any) -> list[NDArray[Any]]:
                 f"Each trial must be channel x time with the same channels, but trial {index} "
                 f"has the shape {trial.shape}, and trial 0 has {found[0].shape}."
             )
-    return [x.astype(float).filled(np.nan) if isinstance(x, np.ma.MaskedArray) else x for x in found]
+    return [
+        x.astype(float).filled(np.nan) if isinstance(x, np.ma.MaskedArray) else x for x in found
+    ]
 
 
 def _one_each(name: str, value: Any, count: int, of: str) -> list[Any]:

@@ -15,7 +15,7 @@ _TYPE_PATTERNS = {
     "emg": r"emg",
     "trigger": r"^(status|trig|marker|event|stim|sti ?\d|uppt\d|sync)",
     "meg": r"^meg ?\d|^m[lrz][cfopt]\d\d",
-    "misc": r"^(exg|aux|misc|bip|erg|gsr|eda|resp|temp|ple[t]|ppg|spo2|sao2|pulse|photo|acc|gyro"
+    "misc": r"^(exg|aux|misc|bip|erg|gsr|eda|resp|temp|plet|ppg|spo2|sao2|pulse|photo|acc|gyro"
     r"|u?adc\d|dc ?\d|hlc\d|sclk)|^(eeg )?[am][12] ?- ?[am][12]$",
 }
 CHANNEL_TYPES = ("eeg", *_TYPE_PATTERNS, "component")
@@ -36,6 +36,20 @@ def guess_type(label: str, default: str = "eeg") -> str:
     return next((kind for kind, marks in _TYPE_PATTERNS.items() if re.search(marks, name)), default)
 
 
+def known_type(stated: object, default: str) -> str:
+    """Our name for a type as FieldTrip, EEGLAB or MNE state it, or the default if they do not."""
+    name = stated.strip().casefold() if isinstance(stated, str) else ""
+    if name in CHANNEL_TYPES:
+        return name
+    if name in ("", "unknown"):
+        return default
+    if name.startswith(("meg", "mag", "grad")):
+        return "meg"
+    if name.startswith(("eeg", "csd", "scalp")):
+        return "eeg"
+    return "trigger" if "trigger" in name else guess_type(name, "misc")
+
+
 def find_label(wanted: str, labels: Sequence[str]) -> int | None:
     """The position of the channel that `wanted` names, if any. The exact spelling wins."""
     if wanted in labels:
@@ -44,7 +58,9 @@ def find_label(wanted: str, labels: Sequence[str]) -> int | None:
     found = [index for index, label in enumerate(labels) if canonical(label) == key]
     if len(found) > 1:
         rivals = listing(repr(labels[index]) for index in found)
-        raise ValueError(f"The channel {wanted!r} could be any of {rivals}. Spell it as the data do.")
+        raise ValueError(
+            f"The channel {wanted!r} could be any of {rivals}. Spell it as the data do."
+        )
     return found[0] if found else None
 
 

@@ -17,6 +17,7 @@ POSITION = ("x", "y", "z")
 
 # A time may be this share of a sample off the even grid, which allows for rounding.
 GRID_TOLERANCE = 0.01
+MOST_PADDING = 50
 
 
 def as_recording(data: Any) -> xr.DataArray:
@@ -66,7 +67,9 @@ def channel_labels(data: xr.DataArray | xr.Dataset) -> list[str]:
         raise ValueError("The channels have no labels. Add them with assign_coords(channel=[...]).")
     labels = [str(label) for label in np.atleast_1d(data["channel"].values)]
     if repeated := [label for label, count in Counter(labels).items() if count > 1]:
-        raise ValueError(f"Each channel needs its own label, but these repeat: {listing(repeated)}.")
+        raise ValueError(
+            f"Each channel needs its own label, but these repeat: {listing(repeated)}."
+        )
     return labels
 
 
@@ -76,6 +79,12 @@ def channel_types(data: xr.DataArray | xr.Dataset) -> list[str]:
         types = np.broadcast_to(data["chantype"].values, data["channel"].size)
         return [str(kind).lower() for kind in types]
     return [guess_type(label) for label in channel_labels(data)]
+
+
+def channel_units(data: xr.DataArray | xr.Dataset) -> list[str]:
+    """Each channel's unit."""
+    units = data["chanunit"].values if "chanunit" in data.coords else "unknown"
+    return [str(unit) for unit in np.broadcast_to(units, data["channel"].size)]
 
 
 def rate_of(times: NDArray[np.floating]) -> float:
@@ -148,7 +157,13 @@ def lay_out(
     else:
         columns, origin = np.zeros_like(lengths), 0.0
         coords["trial_start"] = ("trial", starts, {"units": "s"})
-    values = np.full((len(trials), trials[0].shape[0], (columns + lengths).max()), np.nan)
+    shape = len(trials), trials[0].shape[0], int((columns + lengths).max())
+    if shape[0] * shape[2] > max(MOST_PADDING * lengths.sum(), 2**27 // max(shape[1], 1)):
+        raise ValueError(
+            f"Padding {shape[0]} trials to the longest ({shape[2]} samples) would take over "
+            f"{MOST_PADDING} times their room. Cut the longest trials up, or leave them out."
+        )
+    values = np.full(shape, np.nan)
     for row, trial, column in zip(values, trials, columns, strict=True):
         row[:, column : column + trial.shape[1]] = trial
     # Whole sample numbers put time zero at exactly 0.0.

@@ -66,4 +66,6 @@ def read_text(file: Path, limit: int, encoding: str | None = None) -> tuple[str,
 def warn_of_code_page(file: Path, texts: list[str], cure: str) -> None:
     """Say that a code page was assumed, if that affects any of the texts that were read."""
     if doubtful := next((text for text in texts if not text.isascii()), None):
-        warn(f"{file} is not UTF-8, and was read as Windows-1252. If {doubtful!r} is wrong, {cure}.")
+        warn(
+            f"{file} is not UTF-8, and was read as Windows-1252. If {doubtful!r} is wrong, {cure}."
+        )

@@ -79,9 +79,7 @@ class Coarsening:
             return np.convolve(filtered.ravel(), np.ones(self.scale), "valid") / self.scale
         return filtered.ravel()
 
-    def split(
-        self, segments: Segments, shortest: int, minsamples: int
-    ) -> tuple[Segments, Indices]:
+    def split(self, segments: Segments, shortest: int, minsamples: int) -> tuple[Segments, Indices]:
         """Turn each bin into one pool for each starting point that counts.
 
         A starting point counts if one of its segments keeps `shortest` samples. If one that

@@ -1,0 +1,111 @@
+"""The command's arguments, and how it reports trouble."""
+
+import argparse
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from pyeegent._version import __version__
+from pyeegent.cli import entropy, info
+
+_ENTROPY_FLAGS = {
+    "method": "sampen (default) or permen",
+    "toi": "window centres in s, such as -0.2:0.05:0.6; 'none' pools whole trials. Default: "
+    "across the trials if they share a time axis, else none",
+    "timwin": "window length in s (0.5)",
+    "timescales": "scales in samples, such as 1:42 (all that work, up to 42)",
+    "m": "pattern length (2)",
+    "r": "radius as a share of the SD (0.5)",
+    "tolerance": "absolute radius, in place of -r",
+    "recompute_r": "perscale_toi_sp (default), perscale_toi, per_scale or per_toi",
+    "coarsegrainmethod": "filtskip (default) or pointavg",
+    "filtmethod": "lp (default), hp, bp or no",
+    "polyremoval": "order of the trend removed from each trial (0); -1 for none",
+    "minsamples": "fewest pooled samples for a bin (100)",
+    "channel": "labels, types, wildcards and exclusions, such as EEG -Fp1 (all)",
+    "trials": "positions that count from 0, such as 0:39 (all)",
+    "groupby": "a trial coordinate, for one result a condition; 'info' lists them",
+    "backend": "auto (default), numba or numpy",
+    "n_jobs": "threads (all cores)",
+}
+_LISTS = ("toi", "timescales", "channel", "trials")
+
+
+def _spellings(option: str) -> list[str]:
+    short = [f"-{option}"] if len(option) == 1 else []
+    return list(dict.fromkeys([*short, f"--{option}", f"--{option.replace('_', '-')}"]))
+
+
+def _build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="pyeegent", description="Multiscale entropy of EEG.")
+    parser.add_argument("--version", action="version", version=f"pyeegent {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="{demo,info,entropy}")
+
+    def command(name: str, run: Any, summary: str, reads: bool = True) -> argparse.ArgumentParser:
+        # Abbreviations would stop working as soon as a new flag shares their start.
+        added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        added.set_defaults(run=run)
+        if reads:
+            added.add_argument(
+                "file", metavar="FILE", help=".mat, .set, .edf, .bdf, .vhdr, .fif or .h5"
+            )
+            added.add_argument("--variable", help="one of several structures in a MAT file")
+        return added
+
+    demo = command("demo", entropy.run_demo, "analyse a simulated task, and draw it", reads=False)
+    demo.add_argument("-o", "--output", metavar="OUT.h5", default="pyeegent_demo.h5")
+    demo.add_argument("--plot", metavar="OUT.png", help="default: beside the result")
+    command("info", info.run_info, "describe a recording or a result")
+    compute = command("entropy", entropy.run_entropy, "compute multiscale entropy")
+    compute.add_argument("-o", "--output", metavar="OUT.h5", required=True, help="the result")
+    compute.add_argument("--plot", metavar="OUT.png", help="also draw an overview")
+    compute.add_argument("--cfg", metavar="FILE.yaml", help="any options; flags override them")
+    for option, summary in _ENTROPY_FLAGS.items():
+        many: dict[str, Any] = {"nargs": "+", "action": "extend"} if option in _LISTS else {}
+        compute.add_argument(*_spellings(option), dest=option, metavar="X", help=summary, **many)
+    compute.add_argument(
+        "--keeptrials", action="store_const", const=True, help="one result a trial"
+    )
+    return parser
+
+
+def _attach_list_values(arguments: Sequence[str]) -> list[str]:
+    """Write list values as --flag=value, since argparse takes -0.2:0.1:0.6 and -Fp1 for flags."""
+    attached: list[str] = []
+    flag = None
+    for argument in arguments:
+        if flag and not re.fullmatch(r"--.*|-[homr]", argument):
+            if attached[-1] == flag:
+                attached.pop()
+            attached.append(f"{flag}={argument}")
+        else:
+            flag = argument if argument in [f"--{name}" for name in _LISTS] else None
+            attached.append(argument)
+    return attached
+
+
+def _report(kind: str, message: object) -> None:
+    print(info.printable(f"pyeegent: {kind}: {message}"), file=sys.stderr)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command. Returns 0, 1 after bad input, or 130 after Ctrl-C."""
+    given = sys.argv[1:] if arguments is None else arguments
+    options = vars(_build_parser().parse_args(_attach_list_values(given)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", UserWarning)
+        warnings.showwarning = lambda message, *place, **further: _report("warning", message)
+        try:
+            options.pop("run")(**options)
+        except (ValueError, TypeError, OSError) as error:
+            _report("error", error)
+            return 1
+        except MemoryError:
+            _report("error", "out of memory. Choose fewer channels, trials or windows.")
+            return 1
+        except KeyboardInterrupt:
+            _report("stopped", "interrupted; no file was left half written.")
+            return 130
+    return 0

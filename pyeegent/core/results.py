@@ -1,0 +1,29 @@
+"""The shape of an entropy result, whether it was computed here or read from MATLAB."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+ENTROPY_VARIABLES = {
+    "sampen": {"long_name": "Sample entropy", "units": "nats"},
+    "permen": {"long_name": "Permutation entropy"},
+    "r": {"long_name": "Radius"},
+    "matches_m": {"long_name": "Matches over m samples"},
+    "matches_m1": {"long_name": "Matches over m + 1 samples"},
+    "ntrials": {"long_name": "Trials used"},
+}
+
+
+def entropy_result(
+    variables: Mapping[str, NDArray[Any]], axes: Mapping[str, Any], timescales: ArrayLike
+) -> xr.Dataset:
+    """Label arrays that all lie over `axes`, in that order. `timescales` are in ms."""
+    result = xr.Dataset(
+        {name: (list(axes), x, ENTROPY_VARIABLES[name]) for name, x in variables.items()}, axes
+    )
+    result.coords["timescale"] = ("scale", timescales, {"long_name": "Timescale", "units": "ms"})
+    if "time" in axes:
+        result["time"].attrs.update(long_name="Time", units="s")
+    return result

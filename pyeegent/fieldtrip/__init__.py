@@ -1,0 +1,1 @@
+"""Floor 5: ``ft_*(cfg, data)`` twins of the analyses. As in MATLAB, they count from 1."""

@@ -1,0 +1,1 @@
+"""Floor 3: file formats and MNE objects."""

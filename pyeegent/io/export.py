@@ -1,0 +1,111 @@
+"""Containers for other programs: MATLAB structures and tidy tables."""
+
+import re
+from pathlib import Path
+
+import scipy
+import xarray as xr
+
+from pyeegent import _checks
+from pyeegent.core.history import Container
+from pyeegent.core.recording import DIMS
+from pyeegent.core.text import PathLike
+from pyeegent.io import fieldtrip_export
+from pyeegent.io.files import replacing
+from pyeegent.io.matfile import Struct
+from pyeegent.io.table_values import FORMULA_START
+
+_MAT_LIMIT = 2**31 - 2**24  # of one variable in a version 7 file
+
+
+def _as_structure(container: Container, structure: str | None) -> tuple[str, Struct]:
+    """The variable's usual name in a MATLAB script, and its fields."""
+    if isinstance(container, xr.DataArray) and container.name in ("sampen", "permen", "avg"):
+        container = container.to_dataset().assign_attrs(container.attrs)
+    if isinstance(container, xr.DataArray):
+        fitting = ("raw",)
+    elif ("sampen" in container or "permen" in container) and "timescale" in container.coords:
+        fitting = ("entropy", "freq")  # type: ignore[assignment]
+    elif "avg" in container:
+        fitting = ("timelock",)
+    else:
+        raise ValueError(
+            "This result has no FieldTrip form. Write it with pe.save, and open it with h5read."
+        )
+    chosen = _checks.choice(*fitting)("For this container, structure", structure or fitting[0])
+    build = getattr(fieldtrip_export, f"{chosen}_structure")
+    return {"raw": "data", "entropy": "mse"}.get(chosen, chosen), build(container)
+
+
+def _write_mat(container: Container, path: PathLike, structure: str | None) -> None:
+    name, struct = _as_structure(container, structure)
+    arrays = struct["trial"].flat if name == "data" else struct.values()
+    if sum(getattr(array, "nbytes", 0) for array in arrays) > _MAT_LIMIT:
+        raise ValueError(
+            "A MAT file holds under 2 GiB. Export fewer trials at a time, or use pe.save and h5read."
+        )
+    with replacing(path) as temporary, temporary.open("wb") as stream:
+        scipy.io.savemat(stream, {name: struct}, long_field_names=True, oned_as="row")
+
+
+def _as_plain_text(value: object) -> object:
+    """Spreadsheets run text that looks like a formula, unless an apostrophe leads it."""
+    return f"'{value}" if isinstance(value, str) and re.match(FORMULA_START, value) else value
+
+
+def _write_csv(container: Container, path: PathLike) -> None:
+    if isinstance(container, xr.DataArray):
+        is_recording = set(container.dims) == set(DIMS) and container.name is None
+        container = container.to_dataset(name=container.name or "value")
+        if is_recording and "trial_start" in container.coords:
+            container = container.rename(time="time_in_trial")
+    table = (container if container.dims else container.expand_dims("row")).to_dataframe()
+    table = table.reset_index(drop=not container.dims)
+    table = table[[x for x in table if x not in container.data_vars] + list(container.data_vars)]
+    for name in table.columns:
+        if table[name].dtype.kind not in "biufMm":
+            escaped = {value: _as_plain_text(value) for value in table[name].unique()}
+            table[name] = table[name].map(escaped)
+    header = [str(_as_plain_text(name)) for name in table.columns]
+    with replacing(path) as temporary:
+        table.to_csv(temporary, index=False, header=header, na_rep="NA", encoding="utf-8")
+
+
+def export(container: Container, path: PathLike, structure: str | None = None) -> None:
+    """Write a container for MATLAB (``.mat``) or for R and JASP (``.csv``).
+
+    A ``.csv`` file has one row for each bin and one column for each coordinate and variable.
+
+    Parameters
+    ----------
+    container : xarray.DataArray or xarray.Dataset
+        A recording or a result.
+    path : path
+        Its ending sets the format. An existing file is replaced.
+    structure : {"raw", "entropy", "freq", "timelock"}, optional
+        For ``.mat``: the FieldTrip structure, by default the one that fits. Entropy can be
+        "entropy", as ``ft_entropyanalysis`` returns it, or "freq", for ``ft_multiplotTFR``.
+
+    Examples
+    --------
+    >>> import pyeegent as pe
+    >>> data = pe.simulate.irregularity_task(n_trials=5, seed=0)
+    >>> mse = pe.EntropyAnalysis(toi=[0, 0.4], timescales=[1, 2]).run(data)
+    >>> pe.export(mse, "mse.mat", structure="freq")
+    >>> pe.export(mse, "mse.csv")
+    >>> len(pe.read_table("mse.csv"))
+    76
+    """
+    if not isinstance(container, xr.DataArray | xr.Dataset):
+        raise TypeError(
+            f"export takes a recording or a result, then a path, but got {type(container).__name__}."
+        )
+    suffix = Path(path).suffix.lower()
+    if suffix == ".mat":
+        _write_mat(container, path, structure)
+    elif suffix != ".csv":
+        raise ValueError(f"export writes .mat or .csv, not {path}. For HDF5, use pe.save.")
+    elif structure is not None:
+        raise ValueError("structure applies only to .mat files. Leave it out.")
+    else:
+        _write_csv(container, path)

@@ -1,0 +1,71 @@
+"""Writing a file whole or not at all, and naming the file when reading fails."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pyeegent.core.text import PathLike
+
+
+class DamagedFileError(OSError):
+    """A file that is not what it claims to be."""
+
+    def __init__(self, file: Path, cause: str) -> None:
+        super().__init__(f"Cannot read {file}: {cause}. Copy it again, or save it anew.")
+
+    def __reduce__(self) -> tuple[type[OSError], tuple[str]]:
+        return OSError, (str(self),)  # so that it can leave a worker process
+
+
+@contextmanager
+def parsing(file: Path, kind: str) -> Iterator[None]:
+    """Turn whatever a library raises on a bad file into an error that names the file."""
+    try:
+        yield
+    except (DamagedFileError, PermissionError):
+        raise
+    except MemoryError:
+        raise OSError(f"Cannot read {file}: it does not fit in this machine's memory.") from None
+    except Exception as error:
+        detail = str(error).strip().rstrip(".")[:300] or type(error).__name__
+        raise DamagedFileError(
+            file, f"it is truncated, damaged or not {kind} ({detail})"
+        ) from error
+
+
+def writable_target(path: PathLike) -> Path:
+    """The file to write. Fails early if that cannot work."""
+    target = Path(path).expanduser().resolve()
+    if target.is_dir():
+        raise IsADirectoryError(f"Cannot write {path}: it is a folder. Name a file in it.")
+    if target.exists() and not target.is_file():
+        raise OSError(f"Cannot write {path}: it is not an ordinary file.")
+    if not target.parent.is_dir():
+        raise FileNotFoundError(f"Cannot write {path}: create the folder {target.parent} first.")
+    if not os.access(target.parent, os.W_OK) or (
+        target.exists() and not os.access(target, os.W_OK)
+    ):
+        raise PermissionError(f"Cannot write {path}: it or its folder is read-only.")
+    return target
+
+
+@contextmanager
+def replacing(path: PathLike) -> Iterator[Path]:
+    """Give a temporary file, which takes the place of `path` once it is complete."""
+    target = writable_target(path)
+    temporary = target.with_name(f".{target.name[:100]}.{secrets.token_hex(4)}.part")
+    try:
+        yield temporary
+        with temporary.open("rb+") as stream:
+            os.fsync(stream.fileno())
+        if target.exists():
+            shutil.copymode(target, temporary)
+        temporary.replace(target)
+    except OSError as error:
+        cause = os.strerror(error.errno) if error.errno else error
+        raise OSError(f"Cannot write {path}: {cause}. Any earlier file is unchanged.") from error
+    finally:
+        temporary.unlink(missing_ok=True)

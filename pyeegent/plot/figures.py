@@ -1,0 +1,124 @@
+"""What all figures share: the values to draw, their captions, and axes to draw on."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from pyeegent._messages import listing
+from pyeegent.core.recording import channel_types
+from pyeegent.core.selection import pick_channels
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+Result = xr.Dataset | xr.DataArray
+
+
+def literal(text: object) -> str:
+    """Text that matplotlib will not read as a formula."""
+    return str(text).replace("$", r"\$")
+
+
+def canvas(ax: "Axes | None") -> "tuple[Figure, Axes]":
+    """The user's axes and their figure, or new ones."""
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        return plt.subplots(layout="constrained")
+    figure = ax.get_figure(root=True)
+    assert figure is not None
+    return figure, ax
+
+
+def main_variable(result: Result) -> xr.DataArray:
+    """A result's entropy, or the variable that the user picked."""
+    if isinstance(result, xr.DataArray):
+        return result
+    if not isinstance(result, xr.Dataset):
+        raise TypeError(f"Expected a result to draw, but got {type(result).__name__}.")
+    for name in "sampen", "permen", "avg":
+        if name in result:
+            return result[name]
+    raise ValueError(f"Pick the variable to draw, one of {listing(result.data_vars)}.")
+
+
+def caption(values: xr.DataArray) -> str:
+    """A variable's name with its unit."""
+    name = values.attrs.get("long_name") or values.name or "Value"
+    return literal(f"{name} ({values.attrs['units']})" if "units" in values.attrs else name)
+
+
+def scalp_channels(values: xr.DataArray) -> str:
+    """The selection that leaves out eye, heart and trigger channels."""
+    return next((kind for kind in ("eeg", "meg") if kind in channel_types(values)), "all")
+
+
+def average_channels(values: xr.DataArray, channel: Any) -> tuple[xr.DataArray, str]:
+    """The mean over the chosen channels, and a title that names them."""
+    if "channel" not in values.coords:
+        return values, ""
+    if "channel" not in values.dims:
+        values = values.expand_dims("channel")
+    chosen = pick_channels(values, scalp_channels(values) if channel is None else channel)
+    labels = values["channel"].values[chosen]
+    title = f"Mean of {len(labels)} channels" if len(labels) > 4 else f"Mean of {listing(labels)}"
+    mean = values.isel(channel=chosen).mean("channel", keep_attrs=True)
+    return mean, literal(labels[0] if len(labels) == 1 else title)
+
+
+def average_within(values: xr.DataArray, axis: str, limits: Any) -> tuple[xr.DataArray, str]:
+    """The mean over `time` or `scale`: all of it, a range, or the nearest value. And its words."""
+    if axis not in values.coords:
+        if limits is not None:
+            raise ValueError(f"{axis}={limits!r} was given, but the result has no {axis}.")
+        return values, ""
+    if axis in values.dims:
+        ticks = values[axis].values
+        low, high = np.ravel(ticks if limits is None else limits).astype(float)[[0, -1]]
+        inside = np.full(ticks.size, limits is None) | (
+            (ticks >= low - 1e-9) & (ticks <= high + 1e-9)
+        )
+        if low == high and ticks.min() <= low <= ticks.max():
+            inside[np.abs(ticks - low).argmin()] = True
+        if not inside.any():
+            raise ValueError(
+                f"{axis}={limits!r} selects nothing: the result's {axis} runs from "
+                f"{ticks.min():g} to {ticks.max():g}{' s' if axis == 'time' else ''}."
+            )
+        values = values.isel({axis: inside})
+    shown = values["timescale" if axis == "scale" and "timescale" in values.coords else axis]
+    ends = dict.fromkeys(f"{float(end):.3g}" for end in (shown.min(), shown.max()))
+    words = f"{' to '.join(ends)} {shown.attrs.get('units', '')}".strip()
+    mean = values.mean(axis, keep_attrs=True) if axis in values.dims else values
+    return mean, words if axis == "time" else f"timescale {words}"
+
+
+def only(values: xr.DataArray, dims: Sequence[str], figure: str) -> xr.DataArray:
+    """The values over exactly these dimensions."""
+    values = values.squeeze(
+        [dim for dim in values.dims if dim not in dims and values.sizes[dim] == 1]
+    )
+    if missing := [dim for dim in dims if dim not in values.dims]:
+        cure = " Compute the entropy with toi." if missing == ["time"] else ""
+        raise ValueError(f"{figure} needs the dimension {listing(missing)}.{cure}")
+    if further := [dim for dim in values.dims if dim not in dims]:
+        raise ValueError(
+            f"{figure} cannot show {listing(further)} as well. Select one value, as in "
+            f".isel({further[0]}=0), or average with .mean({further[0]!r})."
+        )
+    return values.transpose(*dims)
+
+
+def colour_scale(values: np.ndarray, clim: Sequence[float] | None) -> dict[str, Any]:
+    """Colours that are symmetric about zero if the values have both signs, as differences do."""
+    if not np.isfinite(values).any():
+        raise ValueError("There is nothing to draw: all the chosen values are NaN.")
+    low, high = clim if clim is not None else (np.nanmin(values), np.nanmax(values))
+    if not low < 0 < high:
+        return {"cmap": "viridis", "vmin": low, "vmax": high}
+    if clim is None:
+        low, high = -max(-low, high), max(-low, high)
+    return {"cmap": "RdBu_r", "vmin": low, "vmax": high}
