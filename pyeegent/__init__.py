@@ -3,14 +3,23 @@
 The public interface is what ``__all__`` lists here and in the subpackages named in it.
 """
 
-from pyeegent import measures, plot, simulate
+from pyeegent import measures, plot, preprocessing, simulate
 from pyeegent._version import __version__
 from pyeegent.analysis.entropy import EntropyAnalysis
+from pyeegent.analysis.timelock import TimelockAnalysis
 from pyeegent.core.analysis import replay
 from pyeegent.core.arrays import from_array
 from pyeegent.core.history import history
 from pyeegent.core.montage import channel_neighbours, channel_positions
 from pyeegent.fieldtrip.entropy import ft_entropyanalysis, ft_permentropyanalysis
+from pyeegent.fieldtrip.preprocessing import ft_preprocessing
+from pyeegent.fieldtrip.trials import (
+    ft_appenddata,
+    ft_redefinetrial,
+    ft_resampledata,
+    ft_selectdata,
+    ft_timelockanalysis,
+)
 from pyeegent.io.export import export
 from pyeegent.io.hdf5 import load, save
 from pyeegent.io.mne_objects import from_mne, to_mne
@@ -19,18 +28,26 @@ from pyeegent.io.tables import read_table
 
 __all__ = [
     "EntropyAnalysis",
+    "TimelockAnalysis",
     "__version__",
     "channel_neighbours",
     "channel_positions",
     "export",
     "from_array",
     "from_mne",
+    "ft_appenddata",
     "ft_entropyanalysis",
     "ft_permentropyanalysis",
+    "ft_preprocessing",
+    "ft_redefinetrial",
+    "ft_resampledata",
+    "ft_selectdata",
+    "ft_timelockanalysis",
     "history",
     "load",
     "measures",
     "plot",
+    "preprocessing",
     "read",
     "read_events",
     "read_table",

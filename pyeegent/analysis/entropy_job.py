@@ -249,7 +249,7 @@ class EntropyJob:
     def _warn_of_unmatched(self, unmatched: Mask) -> None:
         if unmatched.any():
             warn(
-                f"The entropy is NaN in {unmatched.sum()} bins of channel {self._names(unmatched)}: "
+                f"The entropy is NaN in {unmatched.sum()} bins of {self._names(unmatched)}: "
                 "no two templates match over m + 1 samples. Use more data, a smaller m or a "
                 "larger radius. nomatch='bound' gives the MATLAB toolbox's stand-in value."
             )

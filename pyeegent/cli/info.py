@@ -3,6 +3,7 @@
 import sys
 from collections import Counter
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,8 +23,8 @@ def printable(line: str) -> str:
     return shown.encode(encoding, "backslashreplace").decode(encoding)
 
 
-def _tally(values: object) -> str:
-    counts = Counter(np.ravel(values).astype(str).tolist())  # type: ignore[call-overload]
+def _tally(values: Any) -> str:
+    counts = Counter(np.ravel(values).astype(str).tolist())
     return listing(f"{value} ({count})" for value, count in sorted(counts.items()))
 
 

@@ -125,11 +125,17 @@ class Analysis:
                 raise ValueError(f"{name}={brief(value)} has no effect {reason}. Leave it out.")
             self._set(name, None)
 
-    def _recorded(self, output: SameContainer, source: Container, **resolved: Any) -> SameContainer:
+    def _recorded(
+        self,
+        output: SameContainer,
+        source: Container,
+        outcome: Mapping[str, Any] | None = None,
+        **resolved: Any,
+    ) -> SameContainer:
         """`output` with the history of `source` and this step."""
         options = self.options | resolved
         options.pop("n_jobs", None)  # results do not depend on it
-        return with_step(output, type(self).__name__, options, source)
+        return with_step(output, type(self).__name__, options, source, outcome)
 
     def __setattr__(self, name: str, value: Any) -> None:
         kind = type(self).__name__
@@ -158,6 +164,9 @@ def _analysis_steps(container: Container) -> list[Step]:
 
 def replay(result: Container, data: Container) -> Container:
     """Run the analyses in a result's history again, on this or another recording.
+
+    Options are replayed as recorded. That includes events, trial numbers and component numbers,
+    which fit only the recording that they came from.
 
     Parameters
     ----------

@@ -41,7 +41,8 @@ def _as_trials(trials: Any) -> list[NDArray[Any]]:
                 f"has the shape {trial.shape}, and trial 0 has {found[0].shape}."
             )
     return [
-        x.astype(float).filled(np.nan) if isinstance(x, np.ma.MaskedArray) else x for x in found
+        np.ma.filled(x.astype(float), np.nan) if isinstance(x, np.ma.MaskedArray) else x
+        for x in found
     ]
 
 
@@ -52,7 +53,8 @@ def _one_each(name: str, value: Any, count: int, of: str) -> list[Any]:
     return values * (count // len(values))
 
 
-def _trial_coords(trialinfo: Any, count: int) -> dict[str, Any]:
+def trial_coords(trialinfo: Any, count: int) -> dict[str, Any]:
+    """Columns of trial information as coordinates, under names that clash with none of ours."""
     if trialinfo is None:
         return {}
     if not hasattr(trialinfo, "items"):
@@ -78,6 +80,13 @@ def plain_column(values: Sequence[Any] | NDArray[Any]) -> NDArray[Any]:
     if all(gone or isinstance(value, int | float | np.number | np.bool_) for value, gone in pairs):
         return np.array([np.nan if gone else value for value, gone in pairs])
     return np.array(["" if gone else as_text(value) for value, gone in pairs])
+
+
+def trialinfo_columns(columns: Sequence[Any]) -> dict[str, Any]:
+    """FieldTrip's nameless columns as `trialinfo`, or as `trialinfo_0`, `trialinfo_1` and so on."""
+    if len(columns) == 1:
+        return {"trialinfo": columns[0]}
+    return {f"trialinfo_{k}": column for k, column in enumerate(columns)}
 
 
 def as_text(value: Any) -> str:
@@ -160,5 +169,5 @@ def from_array(
             raise ValueError(f"position must have the shape ({width}, 3), not {points.shape}.")
         for axis, column in zip(POSITION, points.T, strict=True):
             coords[axis] = ("channel", column, {"units": "m"})
-    coords.update(_trial_coords(trialinfo, count))
+    coords.update(trial_coords(trialinfo, count))
     return as_recording(xr.DataArray(values, coords, DIMS))

@@ -1,7 +1,7 @@
 """The record of the steps that made a container."""
 
 import json
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any, NamedTuple, TypeVar
 
 import xarray as xr
@@ -13,11 +13,12 @@ SameContainer = TypeVar("SameContainer", xr.DataArray, xr.Dataset)
 
 
 class Step(NamedTuple):
-    """One step of a history: its `name`, its resolved `options` and the package `version`."""
+    """One step of a history. `outcome` is what it decided, such as the trials that it rejected."""
 
     name: str
     options: dict[str, Any]
-    version: str = __version__
+    version: str
+    outcome: dict[str, Any]
 
 
 def _as_tuples(value: Any) -> Any:
@@ -42,7 +43,8 @@ def history(container: Container) -> list[Step]:
     Returns
     -------
     list of Step
-        Named tuples of `name`, `options` and `version`.
+        Named tuples of `name`, the resolved `options`, the package's `version`, and the
+        step's `outcome`, such as the components that it removed.
 
     Examples
     --------
@@ -57,22 +59,27 @@ def history(container: Container) -> list[Step]:
     text = container.attrs.get("history", "[]")
     try:
         return [
-            Step(step["name"], _as_tuples(dict(step["options"])), step["version"])
+            Step(
+                step["name"],
+                _as_tuples(dict(step["options"])),
+                step["version"],
+                _as_tuples(step["outcome"]),
+            )
             for step in json.loads(text)
         ]
     except (KeyError, TypeError, ValueError, RecursionError):
         # Other programs keep free text under this name. It is carried along, not lost.
-        return [Step("note", {"text": str(text)})]
-
-
-def with_history(container: SameContainer, steps: Sequence[Step]) -> SameContainer:
-    """A shallow copy that carries these steps."""
-    return container.assign_attrs(history=json.dumps([step._asdict() for step in steps]))
+        return [Step("note", {"text": str(text)}, "", {})]
 
 
 def with_step(
-    container: SameContainer, name: str, options: Mapping[str, Any], source: Container | None = None
+    container: SameContainer,
+    name: str,
+    options: Mapping[str, Any],
+    source: Container | None = None,
+    outcome: Mapping[str, Any] | None = None,
 ) -> SameContainer:
     """A shallow copy whose history is that of `source`, and one step more."""
-    earlier = [] if source is None else history(source)
-    return with_history(container, [*earlier, Step(name, dict(options))])
+    steps: list[Step] = [] if source is None else history(source)
+    steps.append(Step(name, dict(options), __version__, dict(outcome or {})))
+    return container.assign_attrs(history=json.dumps([step._asdict() for step in steps]))

@@ -177,3 +177,16 @@ def split_trials(data: xr.DataArray) -> tuple[list[NDArray[Any]], NDArray[np.flo
     firsts, stops = trial_extents(data)
     trials = [trial[:, a:b] for trial, a, b in zip(data.values, firsts, stops, strict=True)]
     return trials, data["time"].values[firsts] + time_shifts(data)
+
+
+def on_shared_axis(data: xr.DataArray, purpose: str) -> xr.DataArray:
+    """A recording in which `time` holds for every trial."""
+    shifts = time_shifts(data)
+    if np.ptp(shifts) * sampling_rate(data) > GRID_TOLERANCE:
+        raise ValueError(
+            f"{purpose} needs trials that share a time axis, but these have their own starts. "
+            "To lock them to their starts, use data.drop_vars('trial_start')."
+        )
+    if "trial_start" not in data.coords:
+        return data
+    return data.drop_vars("trial_start").assign_coords(time=data["time"] + shifts[0])

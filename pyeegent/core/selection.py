@@ -10,6 +10,7 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent._messages import listing, suggestion, warn
+from pyeegent.core.history import SameContainer
 from pyeegent.core.labels import CHANNEL_TYPES, canonical, locate_label
 from pyeegent.core.recording import channel_labels, channel_types, coords_along
 from pyeegent.kernels.pools import Indices
@@ -119,3 +120,34 @@ def group_trials(data: xr.DataArray, groupby: str) -> tuple[np.ndarray, Indices]
         left_out = listing(data["trial"].values[groups < 0])
         warn(f"These trials have no value for {groupby!r}, and belong to no group: {left_out}.")
     return np.array(levels.tolist()), groups.astype(np.int64)
+
+
+def check_coordinates(name: str, value: Any) -> tuple[str, ...]:
+    """The names of one or more coordinates."""
+    return tuple(_checks.text(name, entry) for entry in _checks.items(name, value) or [value])
+
+
+def cross_groups(data: xr.DataArray, groupby: Sequence[str] | None) -> list[Indices]:
+    """The trials of each combination of values. Those without a value form groups too."""
+    table = pd.DataFrame({name: trial_values(data, name, "groupby") for name in groupby or ()})
+    if table.empty:
+        return [np.arange(data.sizes["trial"])]
+    groups = table.groupby(list(table), dropna=False).ngroup().to_numpy()
+    return [np.flatnonzero(groups == group) for group in range(groups.max() + 1)]
+
+
+def align_channels(parts: Sequence[SameContainer], names: Sequence[str]) -> list[SameContainer]:
+    """Containers with the first one's order and spelling of channels. All must have all."""
+    labels, aligned = channel_labels(parts[0]), []
+    for part, name in zip(parts, names, strict=True):
+        own = channel_labels(part)
+        order = [locate_label(label, own, name) for label in labels]
+        if surplus := [label for k, label in enumerate(own) if k not in order]:
+            raise ValueError(
+                f"There is no channel {listing(surplus)} in {names[0]}, though {name} has it. "
+                "Select the same channels in all."
+            )
+        if len(order) != len(own):
+            raise ValueError(f"Two channels of {names[0]} match the same one in {name}.")
+        aligned.append(part.isel(channel=order).assign_coords(channel=labels))
+    return aligned

@@ -1,16 +1,27 @@
 """Which samples of which trials a time window holds."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from pyeegent import _checks
 from pyeegent.core.recording import sampling_rate, time_shifts, trial_extents
 from pyeegent.kernels.pools import Indices
 
 # Times this close to midway between two samples are a tie, whatever their rounding noise.
 _TIE = 1e-4
+
+
+def check_latency(name: str, value: Any) -> tuple[float, float] | None:
+    """Two times, or one of FieldTrip's words for them."""
+    words = {"all": None, "maxperiod": None, "prestim": (-np.inf, 0.0), "poststim": (0.0, np.inf)}
+    if isinstance(value, str) and value in words:
+        return words[value]
+    limits: tuple[float, float] = _checks.interval()(name, value)
+    return limits
 
 
 def nearest_sample(position: ArrayLike) -> Indices:
@@ -78,16 +89,35 @@ class Timeline:
         centres = np.asarray(toi, np.float64)
         firsts, lengths = self.between(centres - timwin / 2, centres + timwin / 2)
         lengths[lengths < timwin * self.fsample - _TIE] = 0
-        first, last = self.limits
-        far = np.maximum(first - centres, centres - last) > last - first
-        milliseconds = first <= centres.min() / 1000 and centres.max() / 1000 <= last
-        if milliseconds and (far & (np.abs(centres) >= 10)).any():
-            raise ValueError(
-                f"toi reaches {centres[far][-1]:g}, which looks like milliseconds. {self.describe()}"
-            )
+        self.refuse_milliseconds("toi", centres)
         if not lengths.any():
             raise ValueError(
                 f"No trial holds a window of timwin={timwin:g} around any toi "
                 f"({centres.min():g} to {centres.max():g}). {self.describe()}"
             )
         return firsts, lengths
+
+    def within(
+        self, latency: tuple[float, float] | None, name: str = "latency"
+    ) -> tuple[Indices, Indices]:
+        """Each trial's first column and length between two times, or whole without them."""
+        if latency is None:
+            return self.firsts, self.lengths
+        self.refuse_milliseconds(name, np.array([x for x in latency if np.isfinite(x)]))
+        firsts, lengths = self.between(*latency)
+        if not lengths.any():
+            raise ValueError(f"No trial has a sample within {name}={latency}. {self.describe()}")
+        return firsts, lengths
+
+    def refuse_milliseconds(self, name: str, times: NDArray[np.float64]) -> None:
+        """Refuse times far outside the data that would be near it as milliseconds."""
+        first, last = self.limits
+
+        def far(seconds: NDArray[np.float64]) -> NDArray[np.bool_]:
+            return np.maximum(first - seconds, seconds - last) > last - first
+
+        suspects = times[far(times) & (np.abs(times) >= 10)]
+        if suspects.size and not far(times / 1000).any():
+            raise ValueError(
+                f"{name} reaches {suspects[-1]:g}, which looks like milliseconds. {self.describe()}"
+            )

@@ -32,7 +32,7 @@ def _as_structure(container: Container, structure: str | None) -> tuple[str, Str
         raise ValueError(
             "This result has no FieldTrip form. Write it with pe.save, and open it with h5read."
         )
-    chosen = _checks.choice(*fitting)("For this container, structure", structure or fitting[0])
+    chosen: str = _checks.choice(*fitting)("For this container, structure", structure or fitting[0])
     build = getattr(fieldtrip_export, f"{chosen}_structure")
     return {"raw": "data", "entropy": "mse"}.get(chosen, chosen), build(container)
 
@@ -42,7 +42,7 @@ def _write_mat(container: Container, path: PathLike, structure: str | None) -> N
     arrays = struct["trial"].flat if name == "data" else struct.values()
     if sum(getattr(array, "nbytes", 0) for array in arrays) > _MAT_LIMIT:
         raise ValueError(
-            "A MAT file holds under 2 GiB. Export fewer trials at a time, or use pe.save and h5read."
+            "A MAT file holds under 2 GiB. Export fewer trials, or use pe.save and h5read."
         )
     with replacing(path) as temporary, temporary.open("wb") as stream:
         scipy.io.savemat(stream, {name: struct}, long_field_names=True, oned_as="row")
@@ -98,7 +98,7 @@ def export(container: Container, path: PathLike, structure: str | None = None) -
     """
     if not isinstance(container, xr.DataArray | xr.Dataset):
         raise TypeError(
-            f"export takes a recording or a result, then a path, but got {type(container).__name__}."
+            f"export takes a container and then a path, but got {type(container).__name__}."
         )
     suffix = Path(path).suffix.lower()
     if suffix == ".mat":

@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pyeegent._messages import warn
-from pyeegent.core.arrays import from_array, plain_column
+from pyeegent.core.arrays import from_array, plain_column, trialinfo_columns
 from pyeegent.core.labels import guess_type, known_type
 from pyeegent.core.recording import GRID_TOLERANCE, rate_of
 from pyeegent.io.matfile import Struct, as_list, is_empty, numbers, scalar, substruct
@@ -161,10 +161,7 @@ def trial_columns(struct: Struct, count: int) -> dict[str, Any]:
     cfg = substruct(struct, "cfg")
     names, levels = as_list(cfg.get("trialinfo_columns")), as_list(cfg.get("trialinfo_levels"))
     if not len(names) == len(levels) == len(columns):
-        names = (
-            ["trialinfo"] if len(columns) == 1 else [f"trialinfo_{k}" for k in range(len(columns))]
-        )
-        return dict(zip(names, columns, strict=True))
+        return trialinfo_columns(columns)
     return {
         name: np.array(texts)[column.astype(int) - 1]
         if (texts := as_list(level)) and np.isin(column, np.arange(len(texts)) + 1).all()

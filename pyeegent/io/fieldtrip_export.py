@@ -104,7 +104,7 @@ def raw_structure(data: xr.DataArray) -> Struct:
 
 
 def _with_axes(result: xr.Dataset, axes: Sequence[str]) -> tuple[xr.Dataset, str | None]:
-    """A result over these axes, those that were selected away put back; and its one further axis."""
+    """A result over these axes, with any selected away put back; and its one further axis."""
     for axis in axes:
         if axis in result.coords and axis not in result.dims:
             result = result.expand_dims(axis)

@@ -28,7 +28,7 @@ def _scales(struct: Struct, timescales: np.ndarray) -> np.ndarray:
     ratios = timescales / timescales.min()
     smallest = next((k for k in range(1, 1000) if np.allclose(ratios * k, (ratios * k).round())), 1)
     warn(
-        f"The file does not give the scales in samples, so the smallest was taken to be {smallest}. "
+        f"The file does not give the scales in samples, so the smallest was set to {smallest}. "
         "The coordinate timescale (ms) is exact."
     )
     return (ratios * smallest).round().astype(np.int64)

@@ -21,9 +21,7 @@ from pyeegent.io.files import parsing, replacing
 from pyeegent.io.guards import check_hdf5
 
 FORMAT_VERSION = 1
-_OTHER_FORMATS = (
-    ".mat", ".csv", ".tsv", ".xlsx", ".set", ".fdt", ".edf", ".bdf", ".fif", ".vhdr", ".vmrk", ".eeg",
-)  # fmt: skip
+_OTHER_FORMATS = re.compile(r"\.(mat|csv|tsv|xlsx|set|fdt|edf|bdf|fif|vhdr|vmrk|eeg)")
 # Attributes that netCDF readers act on, and which therefore must not come from the user.
 _INTERPRETED = re.compile(
     r"_.*|pyeegent_.*|CLASS|NAME|.*_LIST|coordinates|dtype|scale_factor|add_offset|missing_value"
@@ -107,7 +105,7 @@ def _read_variable(root: h5py.Group, entry: Mapping[str, Any]) -> xr.Variable:
 
 def check_hdf5_name(path: PathLike) -> None:
     """Refuse to write HDF5 under another format's ending, which could replace a recording."""
-    if Path(path).suffix.lower() in _OTHER_FORMATS:
+    if _OTHER_FORMATS.fullmatch(Path(path).suffix.lower()):
         raise ValueError(f"This writes HDF5, so end {path} in .h5. pe.export writes .mat and .csv.")
 
 
@@ -147,19 +145,22 @@ def save(container: Container, path: PathLike) -> None:
         dataset = container.drop_attrs(deep=False).to_dataset(name=main)
     else:
         dataset = container
-    with replacing(path) as temporary, temporary.open("wb+") as stream:
-        # Through a Python stream a full disk is an OSError, and network drives need no locks.
-        with h5netcdf.File(stream, "w") as file:
-            file.dimensions = {_stored_name(dim): size for dim, size in dataset.sizes.items()}
-            for part in ("coords", "data_vars"):
-                variables = getattr(dataset, part).items()
-                layout[part] = [_write_variable(file, name, x.variable) for name, x in variables]
-            if extra := [_stored_name(name) for name in dataset.coords if name not in dataset.dims]:
-                file.attrs["coordinates"] = " ".join(extra)
-            layout |= _write_attrs(file, container.attrs)
-            file.attrs["pyeegent_format"] = FORMAT_VERSION
-            file.attrs["pyeegent_version"] = __version__
-            file.attrs["pyeegent_layout"] = json.dumps(layout)
+    # Through a Python stream a full disk is an OSError, and network drives need no locks.
+    with (
+        replacing(path) as temporary,
+        temporary.open("wb+") as stream,
+        h5netcdf.File(stream, "w") as file,
+    ):
+        file.dimensions = {_stored_name(dim): size for dim, size in dataset.sizes.items()}
+        for part in ("coords", "data_vars"):
+            variables = getattr(dataset, part).items()
+            layout[part] = [_write_variable(file, name, x.variable) for name, x in variables]
+        if extra := [_stored_name(name) for name in dataset.coords if name not in dataset.dims]:
+            file.attrs["coordinates"] = " ".join(extra)
+        layout |= _write_attrs(file, container.attrs)
+        file.attrs["pyeegent_format"] = FORMAT_VERSION
+        file.attrs["pyeegent_version"] = __version__
+        file.attrs["pyeegent_layout"] = json.dumps(layout)
 
 
 def _read_container(root: h5py.Group) -> Container:

@@ -121,7 +121,7 @@ def read_workbook(file: Path, sheet: str | None) -> Sheet:
     filled = {name: rows for name, rows in filled.items() if rows}
     if not wanted or len(filled) > 1:
         raise ValueError(
-            f"{file} has the sheets {listing(map(repr, names))}. Pick one, as in sheet={names[0]!r}."
+            f"{file} has the sheets {listing(map(repr, names))}. Pick one: sheet={names[0]!r}."
         )
     rows = next(iter(filled.values()), [])
     if isinstance(rows, ValueError):

@@ -135,7 +135,7 @@ def _convert(
         name: values.possible_decimals(x) for name, x in columns.items() if values.is_numeric(x)
     }
     shown = {mark for marks in numeric.values() if len(marks) == 1 for mark in marks}
-    table = {}
+    table: dict[str, Any] = {}
     for name, cells in columns.items():
         if (booleans := values.to_booleans(cells)) is not None:
             table[name] = booleans
@@ -219,7 +219,8 @@ def read_table(
     for name in _checks.items("columns", columns):
         if _name(name) not in table:
             raise ValueError(
-                f"{file} has no column {name!r}.{suggestion(name, table)} It has {listing(table, 40)}."
+                f"{file} has no column {name!r}.{suggestion(name, table)} "
+                f"It has {listing(table, 40)}."
             )
     if cells.assumed_encoding:
         texts = [cell for row in cells.rows[place:] for cell in row.cells]

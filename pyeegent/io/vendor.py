@@ -76,7 +76,7 @@ def _open(file: Path) -> tuple[Any, EdfHeader | None]:
     suffix = file.suffix.lower()
     if suffix == ".fif":
         reader = mne.read_epochs if _fif_holds_epochs(file) else mne.io.read_raw_fif
-        options = {"proj": False} if reader is mne.read_epochs else {}
+        options: dict[str, Any] = {"proj": False} if reader is mne.read_epochs else {}
         return reader(file, verbose="error", **options), None
     if suffix == ".vhdr":
         _check_brainvision(file)

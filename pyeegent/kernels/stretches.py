@@ -49,3 +49,10 @@ def map_stretches(transform: Callable[[Block], Block], values: NDArray[np.floati
             chosen = alike[begin : begin + per_block]
             targets[rows[chosen], firsts[chosen]] = transform(sources[rows[chosen], firsts[chosen]])
     return out.reshape(values.shape)
+
+
+def mean_of_present(values: Block, axis: int | tuple[int, ...]) -> tuple[Block, Indices]:
+    """The mean of the finite samples, NaN where there are none; and how many there are."""
+    present = np.isfinite(values)
+    counts = present.sum(axis=axis)
+    return values.sum(axis=axis, where=present) / np.where(counts > 0, counts, np.nan), counts

@@ -1,0 +1,87 @@
+"""Event-related potentials."""
+
+import numpy as np
+import xarray as xr
+
+from pyeegent import _checks
+from pyeegent.core.analysis import Analysis, option
+from pyeegent.core.recording import as_recording, channel_units, coords_along, on_shared_axis
+from pyeegent.core.selection import (
+    Trials,
+    check_channel,
+    check_trials,
+    group_trials,
+    pick_channels,
+    pick_trials,
+)
+from pyeegent.core.windows import Timeline, check_latency
+from pyeegent.kernels.stretches import mean_of_present
+
+
+class TimelockAnalysis(Analysis):
+    """The event-related potential: the mean over the trials that have each sample.
+
+    Parameters
+    ----------
+    cfg : dict or path, optional
+        Options as a mapping or a YAML file. Keywords override it.
+    channel : str or list of str
+        Labels, "all", types ("EEG"), wildcards ("F*") and exclusions ("-Fp1").
+    trials : "all" or array_like
+        Positions that count from 0, or a mask of booleans.
+    latency : (float, float), optional
+        The seconds to keep.
+    groupby : str, optional
+        A coordinate along `trial`. Each of its values gets its own ERP.
+
+    Examples
+    --------
+    >>> import pyeegent as pe
+    >>> data = pe.from_array([[[1, 2]], [[3, 6]]], fsample=10)
+    >>> pe.TimelockAnalysis().run(data).avg.values
+    array([[2., 4.]])
+    """
+
+    channel: tuple[str, ...] = option(check_channel, ("all",))
+    trials: Trials = option(check_trials, "all")
+    latency: tuple[float, float] | None = option(check_latency)
+    groupby: str | None = option(_checks.text)
+
+    def run(self, data: xr.DataArray) -> xr.Dataset:
+        """Average a recording (trial x channel x time) whose trials share a time axis.
+
+        Returns
+        -------
+        xarray.Dataset, shape (channel, time)
+            `avg` in the data's unit, `var` (ddof 1; write ``erp["var"]``), and `dof`, the trials
+            at each sample. `groupby` adds a last dimension.
+        """
+        data = as_recording(data)
+        trials = pick_trials(data.sizes["trial"], self.trials)
+        chosen = data.isel(trial=trials, channel=pick_channels(data, self.channel))
+        chosen = on_shared_axis(chosen, "An ERP")
+        firsts, lengths = Timeline.of(chosen).within(self.latency)
+        firsts, stops = firsts[lengths > 0], (firsts + lengths)[lengths > 0]
+        chosen = chosen.isel(time=slice(firsts.min(), stops.max()))
+        levels, groups = group_trials(chosen, self.groupby) if self.groupby else (np.zeros(1), np.zeros(trials.size))
+        moments = []
+        for group in range(levels.size):
+            values = chosen.values[groups == group].astype(np.float64)
+            mean, counts = mean_of_present(values, axis=0)
+            squares = mean_of_present((values - mean) ** 2, axis=0)[0]
+            moments.append(
+                (mean, squares * counts / np.where(counts > 1, counts - 1, np.nan), counts)
+            )
+        last = self.groupby or "group"
+        names = {"avg": "Amplitude", "var": "Variance", "dof": "Trials used"}
+        erp = xr.Dataset(
+            {
+                name: (("channel", "time", last), np.stack(arrays, -1), {"long_name": names[name]})
+                for name, arrays in zip(names, zip(*moments, strict=True), strict=True)
+            },
+            coords_along(chosen) | coords_along(chosen, "channel") | coords_along(chosen, "time"),
+        )
+        if len(units := set(channel_units(chosen))) == 1 and units != {"unknown"}:
+            erp["avg"].attrs["units"] = units.pop()
+        erp = erp.assign_coords({last: levels}) if self.groupby else erp.isel(group=0)
+        return self._recorded(erp, data)

@@ -1,0 +1,35 @@
+"""Steps from a raw recording to clean trials. Each takes a recording and returns a new one."""
+
+from pyeegent.preprocessing.append import AppendData
+from pyeegent.preprocessing.denoising import WaveletDenoise
+from pyeegent.preprocessing.evoked import Baseline, SubtractERP
+from pyeegent.preprocessing.filters import Filter, HarmonicWaveletFilter
+from pyeegent.preprocessing.ica import ICA
+from pyeegent.preprocessing.references import Rereference, SurfaceLaplacian
+from pyeegent.preprocessing.rejection import RejectByThreshold, RejectByZValue, rejected_trials
+from pyeegent.preprocessing.resampling import Resample
+from pyeegent.preprocessing.selection import SelectData
+from pyeegent.preprocessing.trends import Detrend, SVDDetrend
+from pyeegent.preprocessing.trials import CutPieces, DefineTrials, Realign
+
+__all__ = [
+    "ICA",
+    "AppendData",
+    "Baseline",
+    "CutPieces",
+    "DefineTrials",
+    "Detrend",
+    "Filter",
+    "HarmonicWaveletFilter",
+    "Realign",
+    "RejectByThreshold",
+    "RejectByZValue",
+    "Rereference",
+    "Resample",
+    "SVDDetrend",
+    "SelectData",
+    "SubtractERP",
+    "SurfaceLaplacian",
+    "WaveletDenoise",
+    "rejected_trials",
+]

@@ -1,0 +1,75 @@
+"""Single-trial wavelet denoising."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pyeegent import _checks
+from pyeegent.core.analysis import option
+from pyeegent.kernels.stretches import Block
+from pyeegent.preprocessing.steps import StretchStep
+
+_MEDIAN_OF_UNIT_NOISE = 0.6745
+
+
+def _check_wavelet(name: str, value: Any) -> str:
+    import pywt
+
+    families = ("haar", "db", "sym", "coif")  # orthogonal, so noise is alike at all levels
+    word: str = _checks.choice(*(x for family in families for x in pywt.wavelist(family)))(
+        name, value
+    )
+    return word
+
+
+class WaveletDenoise(StretchStep):
+    """Shrink wavelet coefficients by their neighbourhood (NeighCoeff; Cai and Silverman, 2001).
+
+    Each detail coefficient is multiplied by max(0, 1 - 2 sigma^2 ln(n) / S^2). S^2 is the sum of
+    squares of it and its two neighbours, n the stretch's samples, and sigma the median of the
+    finest details' sizes over 0.6745. After a low-pass well below half the Nyquist frequency,
+    sigma is near 0 and little changes.
+
+    Parameters
+    ----------
+    cfg : dict or path, optional
+        Options as a mapping or a YAML file. Keywords override it.
+    wavelet : str
+        An orthogonal wavelet of PyWavelets. The ends are extended symmetrically.
+    level : int, optional
+        Levels of detail. By default, as many as each stretch holds.
+
+    Examples
+    --------
+    >>> import numpy as np, pyeegent as pe
+    >>> noise = pe.from_array(np.random.default_rng(0).standard_normal(1024), fsample=256)
+    >>> bool(pe.preprocessing.WaveletDenoise().run(noise).std() < 0.3)
+    True
+    """
+
+    wavelet: str = option(_check_wavelet, "sym8")
+    level: int | None = option(_checks.integer(least=1))
+
+    def _transform(self, fsample: float) -> Callable[[Block], Block]:
+        import pywt
+
+        def transform(block: Block) -> Block:
+            length = block.shape[1]
+            deepest = pywt.dwt_max_level(length, self.wavelet)
+            if deepest < (self.level or 1):
+                raise ValueError(
+                    f"A stretch of {length} samples holds {deepest} levels of the wavelet "
+                    f"{self.wavelet!r}, not {self.level or 1}. Use a lower level or a shorter "
+                    "wavelet, or leave out short trials."
+                )
+            coarse, *details = pywt.wavedec(block - block[:, :1], self.wavelet, level=self.level)
+            sigma = np.median(np.abs(details[-1]), axis=1, keepdims=True) / _MEDIAN_OF_UNIT_NOISE
+            for detail in details:
+                squares = np.pad(detail**2, ((0, 0), (1, 1)))
+                energy = squares[:, :-2] + squares[:, 1:-1] + squares[:, 2:]
+                share = 2 * sigma**2 * np.log(length) / np.where(energy > 0, energy, np.inf)
+                detail *= np.maximum(1 - share, 0)
+            return pywt.waverec([coarse, *details], self.wavelet)[:, :length] + block[:, :1]
+
+        return transform

@@ -1,0 +1,64 @@
+"""Events as an option of a step."""
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pyeegent import _checks
+from pyeegent._messages import listing
+from pyeegent.core.arrays import as_text, plain_column
+from pyeegent.io.reading import read_events
+
+Events = Mapping[str, tuple[Any, ...]]
+
+
+def check_events(name: str, value: Any) -> Events:
+    """A table of events, or the file that has them, as plain columns that fit in a history."""
+    table = read_events(value) if isinstance(value, str | os.PathLike) else value
+    if not isinstance(table, pd.DataFrame | Mapping) or "onset" not in table:
+        raise _checks.refusal(name, "a table with a column onset (s), as from read_events", value)
+    columns = {
+        str(key): tuple(None if pd.isna(x) else x for x in plain_column(list(column)).tolist())
+        for key, column in pd.DataFrame(table).items()
+    }
+    if columns["onset"]:
+        columns["onset"] = _checks.vector(_checks.number())(f"{name}' onset", columns["onset"])
+    return columns
+
+
+def _key(value: Any) -> str:
+    """BrainVision pads its codes, so 'S  1' and 'S 1' and 'S1' are the same."""
+    return "".join(as_text(value).split())
+
+
+def check_values(name: str, value: Any) -> tuple[str, ...]:
+    """Event values or types. Numbers and their text are the same."""
+    if not (entries := _checks.items(name, value)):
+        raise _checks.refusal(name, "one or more values", value)
+    return tuple(map(as_text, entries))
+
+
+def choose_events(
+    events: Events, eventtype: tuple[str, ...] | None, eventvalue: tuple[str, ...] | None
+) -> pd.DataFrame:
+    """The events of these types and values. One that never occurs is an error."""
+    table = pd.DataFrame({name: plain_column(column) for name, column in events.items()})
+    for column, wanted in ("type", eventtype), ("value", eventvalue):
+        if wanted is None:
+            continue
+        if column not in table:
+            raise ValueError(
+                f"event{column} needs a column {column!r}, but the events have {listing(table)}. "
+                "Choose the table's rows yourself."
+            )
+        keys = table[column].map(_key)
+        if absent := [value for value in wanted if _key(value) not in set(keys)]:
+            present = listing((repr(as_text(x)) for x in table[column].unique().tolist()), 30)
+            raise ValueError(f"No event has the {column} {absent[0]!r}. There are {present}.")
+        table = table[np.isin(keys, [_key(value) for value in wanted])]
+    if table.empty:
+        raise ValueError("The table of events is empty.")
+    return table

@@ -1,0 +1,157 @@
+"""Zero-phase filters."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import scipy
+
+from pyeegent import _checks
+from pyeegent.core.analysis import option
+from pyeegent.kernels import filters
+from pyeegent.kernels.stretches import Block
+from pyeegent.preprocessing.steps import StretchStep, check_band
+
+Band = tuple[float, float]
+check_order = _checks.integer(least=1, most=40)
+
+
+def check_passband(name: str, value: Any) -> Band:
+    """Two frequencies above 0, the lower one first."""
+    low, high = _checks.vector(_checks.number(above=0), length=2)(name, value)
+    if low >= high:
+        raise _checks.refusal(name, "two frequencies in Hz, the lower one first", value)
+    return low, high
+
+
+def _check_stopbands(name: str, value: Any) -> tuple[Band, ...]:
+    flat = [x for row in _checks.items(name, value) for x in _checks.items(name, row)]
+    edges = _checks.vector(_checks.number(above=0))(name, flat)
+    return tuple(check_passband(name, edges[k : k + 2]) for k in range(0, len(edges), 2))
+
+
+def butterworth(
+    stages: Sequence[tuple[str, Any, int]], fsample: float, padding: float | None = None
+) -> Callable[[Block], Block]:
+    """Forward and backward filters, each given by its kind, its cut-offs in Hz and its order."""
+    designs = [
+        filters.Filter.of(scipy.signal.butter(order, edges, kind, fs=fsample, output="sos"), order)
+        for kind, edges, order in stages
+    ]
+    passes_mean = all(kind in ("lowpass", "bandstop") for kind, _, _ in stages)
+    # A third of the settling time leaves a start-up transient below a millionth.
+    reach = sum(x.settling for x in designs) // 3 if padding is None else round(padding * fsample)
+
+    def transform(block: Block) -> Block:
+        length = block.shape[1]
+        margin = min(reach, 10 * length)  # beyond that, the mirror images only repeat
+        # Measuring from a sample keeps flat channels exactly flat, and large offsets harmless.
+        padded = np.pad(block - block[:, :1], ((0, 0), (margin, margin)), "reflect")
+        for design in designs:
+            padded = scipy.signal.sosfiltfilt(design.sections, padded, padtype=None)
+        return padded[:, margin : margin + length] + block[:, :1] * passes_mean
+
+    return transform
+
+
+class Filter(StretchStep):
+    """Zero-phase Butterworth filters, with mirror padding.
+
+    Each filter runs forward and backward, so its gain at a cut-off is one half. Several run in
+    the order low-pass, high-pass, band-pass, band-stop. Orders mean what they do in FieldTrip.
+
+    Parameters
+    ----------
+    cfg : dict or path, optional
+        Options as a mapping or a YAML file. Keywords override it.
+    lpfreq, hpfreq : float, optional
+        Low-pass and high-pass cut-offs in Hz.
+    bpfreq : (float, float), optional
+        The pass band in Hz.
+    bsfreq : (float, float) or list of them, optional
+        Stop bands in Hz.
+    lpfiltord, hpfiltord, bpfiltord, bsfiltord : int
+        The orders.
+    padding : float, optional
+        Seconds mirrored at each end. By default, as long as the filters ring. At most ten times
+        the stretch is used.
+
+    Examples
+    --------
+    >>> import pyeegent as pe
+    >>> data = pe.simulate.irregularity_task(n_trials=2, seed=0)
+    >>> pe.preprocessing.Filter(hpfreq=0.5, hpfiltord=4, bsfreq=(49, 51)).run(data).shape
+    (2, 19, 641)
+    """
+
+    lpfreq: float | None = option(_checks.number(above=0))
+    hpfreq: float | None = option(_checks.number(above=0))
+    bpfreq: Band | None = option(check_passband)
+    bsfreq: tuple[Band, ...] | None = option(_check_stopbands)
+    lpfiltord: int = option(check_order, 6)
+    hpfiltord: int = option(check_order, 6)
+    bpfiltord: int = option(check_order, 4)
+    bsfiltord: int = option(check_order, 4)
+    padding: float | None = option(_checks.number(least=0))
+
+    def _reconcile(self, given: set[str]) -> None:
+        absent = [kind for kind in ("lp", "hp", "bp", "bs") if f"{kind}freq" not in given]
+        if len(absent) == 4:
+            raise ValueError("Filter needs lpfreq, hpfreq, bpfreq or bsfreq, in Hz.")
+        for kind in absent:
+            self._unused(f"without {kind}freq", f"{kind}filtord")
+        if self.hpfreq and self.lpfreq and self.hpfreq >= self.lpfreq:
+            raise ValueError(
+                f"hpfreq={self.hpfreq:g} must be below lpfreq={self.lpfreq:g}, or nothing passes."
+            )
+
+    def _transform(self, fsample: float) -> Callable[[Block], Block]:
+        asked = [
+            ("lpfreq", "lowpass", self.lpfreq, self.lpfiltord),
+            ("hpfreq", "highpass", self.hpfreq, self.hpfiltord),
+            ("bpfreq", "bandpass", self.bpfreq, self.bpfiltord),
+            *(("bsfreq", "bandstop", band, self.bsfiltord) for band in self.bsfreq or ()),
+        ]
+        stages = []
+        for name, kind, edges, order in asked:
+            if edges is not None:
+                check_band(name, edges, fsample)
+                stages.append((kind, edges, order))
+        return butterworth(stages, fsample, self.padding)
+
+
+class HarmonicWaveletFilter(StretchStep):
+    """The harmonic wavelet band-pass: a box in the Fourier domain, as in Chen et al. (2022).
+
+    Fourier coefficients outside the band are set to 0, and both edges are kept. There is no
+    padding, so the two ends of a stretch affect each other.
+
+    Parameters
+    ----------
+    cfg : dict or path, optional
+        Options as a mapping or a YAML file. Keywords override it.
+    bpfreq : (float, float)
+        The pass band in Hz.
+
+    Examples
+    --------
+    >>> import pyeegent as pe
+    >>> data = pe.simulate.irregularity_task(n_trials=2, seed=0)
+    >>> pe.preprocessing.HarmonicWaveletFilter(bpfreq=(1, 42)).run(data).shape
+    (2, 19, 641)
+    """
+
+    bpfreq: Band = option(check_passband, required=True)
+
+    def _transform(self, fsample: float) -> Callable[[Block], Block]:
+        check_band("bpfreq", self.bpfreq, fsample, closed=True)
+
+        def transform(block: Block) -> Block:
+            length = block.shape[1]
+            spectrum = scipy.fft.rfft(block - block[:, :1])
+            low, high = np.multiply(self.bpfreq, length / fsample)
+            bins = np.arange(spectrum.shape[1])
+            spectrum[:, (bins < max(low - 1e-6, 1)) | (bins > high + 1e-6)] = 0
+            return scipy.fft.irfft(spectrum, length)
+
+        return transform

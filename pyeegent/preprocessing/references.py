@@ -1,0 +1,186 @@
+"""References, and the surface Laplacian."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pyeegent import _checks
+from pyeegent._messages import listing
+from pyeegent.core.analysis import Analysis, option
+from pyeegent.core.labels import find_label
+from pyeegent.core.montage import Points, fit_sphere, required_positions
+from pyeegent.core.recording import as_recording, channel_labels, channel_units, coords_along
+from pyeegent.core.selection import check_channel, pick_channels
+from pyeegent.kernels.pools import Indices
+from pyeegent.kernels.stretches import Block
+from pyeegent.preprocessing.steps import finite_samples, shared_samples
+
+_FEWEST_CHANNELS = 8
+_CM2_PER_M2 = 1e4
+
+
+def common_unit(data: xr.DataArray, channels: Indices, purpose: str) -> str:
+    """The unit of channels that are about to be mixed."""
+    units = dict.fromkeys(np.array(channel_units(data))[channels].tolist())
+    if len(units) > 1:
+        raise ValueError(f"{purpose} mixes channels, but their units differ: {listing(units)}.")
+    return str(next(iter(units)))
+
+
+def _unit_impulses(
+    data: xr.DataArray, channels: Indices, purpose: str
+) -> tuple[Any, Points, float]:
+    """A Raw that holds the identity matrix, and its head. What MNE makes of it is the operator."""
+    import mne
+
+    if channels.size < _FEWEST_CHANNELS:
+        raise ValueError(
+            f"{purpose} needs {_FEWEST_CHANNELS} channels or more, not {channels.size}."
+        )
+    points = required_positions(data.isel(channel=channels), purpose)
+    names = [str(k) for k in range(channels.size)]
+    info = mne.create_info(names, 100.0, "eeg", verbose="error")
+    montage = mne.channels.make_dig_montage(
+        dict(zip(names, points, strict=True)), coord_frame="head"
+    )
+    info.set_montage(montage, verbose="error")
+    return mne.io.RawArray(np.eye(channels.size), info, verbose="error"), *fit_sphere(points)
+
+
+def _rest_operator(data: xr.DataArray, channels: Indices) -> Block:
+    import mne
+
+    raw, centre, radius = _unit_impulses(data, channels, "REST")
+    head = mne.make_sphere_model(centre, radius, verbose="error")
+    sources = mne.setup_volume_source_space(sphere=head, pos=15.0, exclude=30.0, verbose="error")
+    forward = mne.make_forward_solution(raw.info, None, sources, head, verbose="error")
+    return np.asarray(raw.set_eeg_reference("REST", forward=forward, verbose="error").get_data())
+
+
+def _with_implicit(data: xr.DataArray, label: str, unit: str) -> xr.DataArray:
+    """The recording with its unrecorded reference, which is 0 wherever there are samples."""
+    zeros = np.where(np.isnan(data.values).all(axis=1, keepdims=True), np.nan, 0.0)
+    own = {"channel": label, "chantype": "eeg", "chanunit": unit}
+    coords = {name: x.variable for name, x in data.coords.items() if "channel" not in x.dims}
+    for name, coord in coords_along(data, "channel").items():
+        blank: Any = {"b": False, "U": ""}.get(coord.dtype.kind, np.nan)
+        coords[name] = xr.Variable(
+            "channel", np.append(coord.values, own.get(str(name), blank)), coord.attrs
+        )
+    return xr.DataArray(np.hstack([data.values, zeros]), coords, data.dims, data.name, data.attrs)
+
+
+class Rereference(Analysis):
+    """Refer channels to chosen channels, to their average, or to infinity (REST).
+
+    REST (Yao, 2001) uses MNE's four-shell sphere, fitted to the positions, with a 15 mm grid of
+    dipoles. A sample that is missing in a reference channel is missing in all.
+
+    Parameters
+    ----------
+    cfg : dict or path, optional
+        Options as a mapping or a YAML file. Keywords override it.
+    refchannel : str or list of str
+        The reference channels. "all" is all of `channel`, which gives the average reference.
+    refmethod : {"avg", "median", "rest"}
+        Their mean, their median, or REST over `channel`.
+    implicitref : str, optional
+        The label of the unrecorded reference, to be added as a channel first.
+    channel : str or list of str
+        The channels to change. The others stay as they are.
+
+    Examples
+    --------
+    >>> import pyeegent as pe
+    >>> data = pe.from_array([[3, 3], [1, 5], [9, 9]], fsample=10, label=["Fz", "Cz", "ECG"])
+    >>> pe.preprocessing.Rereference().run(data).values[0]
+    array([[ 1., -1.],
+           [-1.,  1.],
+           [ 9.,  9.]])
+    """
+
+    refchannel: tuple[str, ...] = option(check_channel, ("all",))
+    refmethod: str = option(_checks.choice("avg", "median", "rest"), "avg")
+    implicitref: str | None = option(_checks.text)
+    channel: tuple[str, ...] = option(check_channel, ("EEG",))
+
+    def _reconcile(self, given: set[str]) -> None:
+        if self.refmethod == "rest":
+            self._unused("with refmethod='rest', which uses all of channel", "refchannel")
+
+    def _references(self, data: xr.DataArray, channels: Indices) -> Indices:
+        entries = [entry for entry in self.refchannel if entry.lower() != "all"]
+        if len(entries) < len(self.refchannel) or all(x.startswith("-") for x in entries):
+            entries += [channel_labels(data)[channel] for channel in channels]
+        return pick_channels(data, entries, "refchannel")
+
+    def run(self, data: xr.DataArray) -> xr.DataArray:
+        """Re-reference a recording (trial x channel x time), and return one in the same unit."""
+        data = as_recording(data)
+        if self.implicitref and find_label(self.implicitref, channel_labels(data)) is None:
+            unit = common_unit(data, pick_channels(data, "EEG"), "The reference")
+            data = _with_implicit(data, self.implicitref, unit)
+        channels, values = pick_channels(data, self.channel), finite_samples(data)
+        references = channels if self.refmethod == "rest" else self._references(data, channels)
+        common_unit(data, np.union1d(channels, references), "The reference")
+        mixed = shared_samples(data, values, references, "The reference")
+        if self.refmethod == "rest":
+            values[:, channels] = _rest_operator(data, channels) @ mixed
+        else:
+            centre = np.mean if self.refmethod == "avg" else np.median
+            values[:, channels] -= centre(mixed, axis=1, keepdims=True)
+        return self._recorded(data.copy(deep=False, data=values), data)
+
+
+class SurfaceLaplacian(Analysis):
+    """The scalp current density, by MNE's spherical splines (Perrin et al., 1989).
+
+    It is the negative Laplacian on a sphere fitted to the positions, so a local peak of
+    potential is positive. Microvolts become microvolts per square centimetre.
+
+    Parameters
+    ----------
+    cfg : dict or path, optional
+        Options as a mapping or a YAML file. Keywords override it.
+    channel : str or list of str
+        The channels to change, each of which needs a position. The others stay as they are.
+    smoothing : float
+        The splines' regularisation, lambda.
+    order : int
+        Their stiffness, m.
+    degree : int
+        Legendre terms.
+
+    Examples
+    --------
+    >>> import pyeegent as pe
+    >>> data = pe.simulate.irregularity_task(n_trials=2, seed=0)
+    >>> str(pe.preprocessing.SurfaceLaplacian().run(data).chanunit.values[0])
+    'uV/cm^2'
+    """
+
+    channel: tuple[str, ...] = option(check_channel, ("EEG",))
+    smoothing: float = option(_checks.number(least=0, most=0.5), 1e-5)
+    order: int = option(_checks.integer(least=2, most=10), 4)
+    degree: int = option(_checks.integer(least=1, most=1000), 50)
+
+    def run(self, data: xr.DataArray) -> xr.DataArray:
+        """Transform a recording (trial x channel x time), and return one per square centimetre."""
+        import mne
+
+        data, purpose = as_recording(data), "The surface Laplacian"
+        channels, values = pick_channels(data, self.channel), finite_samples(data)
+        unit = common_unit(data, channels, purpose)
+        if unit.endswith("/cm^2"):
+            raise ValueError(f"The data are in {unit}, so they are a surface Laplacian already.")
+        raw, centre, radius = _unit_impulses(data, channels, purpose)
+        operator = mne.preprocessing.compute_current_source_density(
+            raw, (*centre, radius), self.smoothing, self.order, self.degree, verbose="error"
+        ).get_data()
+        values[:, channels] = (
+            operator / _CM2_PER_M2 @ shared_samples(data, values, channels, purpose)
+        )
+        units = [f"{x}/cm^2" if k in channels else x for k, x in enumerate(channel_units(data))]
+        density = data.copy(deep=False, data=values).assign_coords(chanunit=("channel", units))
+        return self._recorded(density, data)
