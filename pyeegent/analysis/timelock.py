@@ -63,7 +63,11 @@ class TimelockAnalysis(Analysis):
         firsts, lengths = Timeline.of(chosen).within(self.latency)
         firsts, stops = firsts[lengths > 0], (firsts + lengths)[lengths > 0]
         chosen = chosen.isel(time=slice(firsts.min(), stops.max()))
-        levels, groups = group_trials(chosen, self.groupby) if self.groupby else (np.zeros(1), np.zeros(trials.size))
+        levels, groups = (
+            group_trials(chosen, self.groupby)
+            if self.groupby
+            else (np.zeros(1), np.zeros(trials.size))
+        )
         moments = []
         for group in range(levels.size):
             values = chosen.values[groups == group].astype(np.float64)

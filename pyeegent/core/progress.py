@@ -1,6 +1,7 @@
 """A progress bar where somebody is watching."""
 
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
@@ -21,5 +22,30 @@ def progress(total: float, description: str) -> Iterator[Callable[[float], objec
     from tqdm import tqdm
 
     layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed} gone, {remaining} left"
-    with tqdm(total=total, desc=description, delay=_QUIET_SECONDS, bar_format=layout) as bar:
-        yield lambda amount: bar.update(min(amount, total - bar.n))
+    bar = tqdm(
+        total=total,
+        desc=description,
+        delay=_QUIET_SECONDS,
+        bar_format=layout,
+        miniters=0,
+        smoothing=0,
+    )
+    finished, updating = threading.Event(), threading.Lock()
+
+    def keep_time() -> None:
+        # One long task reports nothing, and the user should still see that work goes on.
+        while not finished.wait(_QUIET_SECONDS):
+            advance(0)
+
+    def advance(amount: float) -> None:
+        with updating:
+            bar.update(min(amount, total - bar.n))
+
+    clock = threading.Thread(target=keep_time, daemon=True)
+    clock.start()
+    try:
+        yield advance
+    finally:
+        finished.set()
+        clock.join()
+        bar.close()

@@ -56,6 +56,12 @@ def read_text(file: Path, limit: int, encoding: str | None = None) -> tuple[str,
     except UnicodeDecodeError as error:
         if known:
             raise ValueError(f"{file} is not valid {known} text: {error}.") from None
+        if not content[: error.start].isascii():
+            line = content.count(b"\n", 0, error.start) + 1
+            raise ValueError(
+                f"{file} begins as UTF-8, but line {line} is not. Retype that line, or name the "
+                "file's encoding."
+            ) from None
         text, assumed = content.decode("cp1252", errors="replace"), True
     if "\0" in text:
         raise ValueError(f"{file} is not a text file.")

@@ -64,7 +64,7 @@ def _samples(file: Path, eeg: Struct) -> NDArray[np.floating]:
 
 def _channels(eeg: Struct, count: int) -> dict[str, Any]:
     chanlocs = as_list(eeg.get("chanlocs")) or [{}] * count
-    labels = [str(scalar(x.get("labels")) or k + 1).strip() for k, x in enumerate(chanlocs)]
+    labels = [str(scalar(x.get("labels")) or f"EEG {k:03}").strip() for k, x in enumerate(chanlocs)]
     types = [
         guess_type(label, known_type(scalar(chanloc.get("type")), "eeg"))
         for label, chanloc in zip(labels, chanlocs, strict=True)

@@ -3,7 +3,6 @@
 import re
 from pathlib import Path
 
-import scipy
 import xarray as xr
 
 from pyeegent import _checks
@@ -38,14 +37,20 @@ def _as_structure(container: Container, structure: str | None) -> tuple[str, Str
 
 
 def _write_mat(container: Container, path: PathLike, structure: str | None) -> None:
+    import matio
+
     name, struct = _as_structure(container, structure)
     arrays = struct["trial"].flat if name == "data" else struct.values()
-    if sum(getattr(array, "nbytes", 0) for array in arrays) > _MAT_LIMIT:
-        raise ValueError(
-            "A MAT file holds under 2 GiB. Export fewer trials, or use pe.save and h5read."
+    large = sum(getattr(array, "nbytes", 0) for array in arrays) > _MAT_LIMIT
+    # SciPy's writer would do, but Octave cuts short the UTF-8 text that it writes.
+    with replacing(path) as temporary:
+        matio.save_to_mat(
+            temporary,
+            {name: struct},
+            "v7.3" if large else "v7",
+            oned_as="row",
+            do_compression=False,
         )
-    with replacing(path) as temporary, temporary.open("wb") as stream:
-        scipy.io.savemat(stream, {name: struct}, long_field_names=True, oned_as="row")
 
 
 def _as_plain_text(value: object) -> object:

@@ -1,11 +1,11 @@
-"""The structures that ``ft_entropyanalysis`` and ``ft_permentropyanalysis`` return."""
+"""FieldTrip structures that hold results: multiscale entropy, and the ERPs that we exported."""
 
 import numpy as np
 import xarray as xr
 
 from pyeegent._messages import warn
 from pyeegent.core.results import entropy_result
-from pyeegent.io.fieldtrip import labels_of, shaped
+from pyeegent.io.fieldtrip import labels_of, read_recording, shaped
 from pyeegent.io.matfile import Struct, is_empty, numbers, substruct
 from pyeegent.io.sidecar import sidecar_of
 
@@ -56,3 +56,16 @@ def read_entropy(struct: Struct) -> xr.Dataset:
             "here. The entropy is not affected."
         )
     return entropy_result(variables, axes, timescales)
+
+
+def read_time_series(struct: Struct) -> xr.DataArray | xr.Dataset:
+    """A recording; or, for an ERP that `export` wrote, the result that it was."""
+    data, names = read_recording(struct), sidecar_of(struct).get("variables")
+    if not names:
+        return data
+    shape, dims = data.shape[1:], data.dims[1:]
+    arrays = {name: shaped(numbers(struct, name), shape, name) for name in names if name in struct}
+    variables = {
+        name: (dims, x.astype(int if name == "dof" else float)) for name, x in arrays.items()
+    }
+    return xr.Dataset(variables, {dim: data[dim].variable for dim in dims})

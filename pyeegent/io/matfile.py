@@ -6,6 +6,7 @@ from typing import Any
 
 import h5py
 import numpy as np
+import scipy
 
 from pyeegent.io.files import DamagedFileError, parsing
 from pyeegent.io.guards import check_hdf5, check_mat5
@@ -34,13 +35,24 @@ def _simplify(value: Any) -> Any:
         return [row.rstrip() for row in rows] if len(rows) > 1 else "".join(rows)
     if value.dtype == object:
         return [_simplify(item) for item in value.ravel("F")]
-    return value
+    # MATLAB stores doubles that are whole numbers as small integers, which would overflow.
+    return value.astype(np.float64) if value.dtype.kind in "iu" else value
+
+
+def _load_with_objects(file: Path) -> Struct:
+    """Only mat-io decodes tables, strings and version 7.3."""
+    import matio
+
+    try:
+        return dict(matio.load_from_mat(file))
+    except MemoryError:
+        raise
+    except Exception:  # a table that cannot be decoded must not cost the signals
+        return dict(matio.load_from_mat(file, raw_data=True))
 
 
 def read_mat(file: Path) -> Struct:
     """All variables of a MAT file of version 5 to 7.3. Numeric arrays keep MATLAB's shape."""
-    import matio
-
     with file.open("rb") as stream:
         header = stream.read(128)
     if header[126:] not in (b"IM", b"MI"):
@@ -48,19 +60,19 @@ def read_mat(file: Path) -> Struct:
             file, "it is truncated, or not a MAT file (in MATLAB or Octave, use save -v7)"
         )
     with parsing(file, "a MAT file"), warnings.catch_warnings():
-        # The reader warns of objects deep in a cfg. Those that matter are reported where used.
+        # The readers warn of objects deep in a cfg. Those that matter are reported where used.
         warnings.simplefilter("ignore")
-        if header[124:126] in (b"\x00\x02", b"\x02\x00"):
+        is_hdf5 = header[124:126] in (b"\x00\x02", b"\x02\x00")
+        if is_hdf5:
             with h5py.File(file) as root:
                 check_hdf5(file, root)
         else:
             check_mat5(file)
-        try:
-            variables = matio.load_from_mat(file)
-        except MemoryError:
-            raise
-        except Exception:  # a table that cannot be decoded must not cost the signals
-            variables = matio.load_from_mat(file, raw_data=True)
+        if is_hdf5 or header[116:124].strip(b" \0"):  # the offset of MATLAB's objects
+            variables = _load_with_objects(file)
+        else:  # mat-io cuts short the UTF-8 text that other programs write
+            codec = "utf-16-le" if header[126:] == b"IM" else "utf-16-be"
+            variables = scipy.io.loadmat(file, appendmat=False, uint16_codec=codec)
         return {name: _simplify(x) for name, x in variables.items() if not name.startswith("__")}
 
 

@@ -123,7 +123,7 @@ def read(path: PathLike, variable: str | None = None) -> Container:
             elif fieldtrip_results.is_entropy(struct):
                 found = apply_sidecar(fieldtrip_results.read_entropy(struct), struct)
             else:
-                found = apply_sidecar(fieldtrip.read_recording(struct), struct)
+                found = apply_sidecar(fieldtrip_results.read_time_series(struct), struct)
     options = {"file": file.name, "variable": variable}
     return with_step(found, "read", options, found)  # type: ignore[type-var]
 

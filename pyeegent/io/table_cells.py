@@ -70,7 +70,8 @@ def read_delimited(file: Path, encoding: str | None) -> Sheet:
         tidy = re.sub(rf'" +(?={re.escape(delimiter)}|$)', '"', text, flags=re.MULTILINE)
         reader = _parse(tidy, delimiter, strict=True)
         for cells in reader:
-            if any(stripped := [cell.strip() for cell in cells]):
+            stripped = [cell.strip() for cell in cells]
+            if not re.fullmatch(r"-*|```\w*", "".join(stripped)):  # empty, a rule, or a fence
                 rows.append(Row(line, stripped))
             line = reader.line_num + 1
     except csv.Error as error:

@@ -16,7 +16,7 @@ _SPACES = r"[ '\u2019\u202f\u2009]"
 
 def _pattern(decimal: str, group: str) -> re.Pattern[str]:
     whole = rf"(\d+|[1-9]\d{{0,2}}((\{group}|{_SPACES})\d{{3}})+)"
-    number = rf"({whole}(\{decimal}\d*)?|\{decimal}\d+)(e[+-]?\d+)?"
+    number = rf"({whole}(\{decimal}\d*)?|\{decimal}\d+)(e[+\-\u2212]?\d+)?"
     return re.compile(rf"[+\-\u2212]?({number}|inf|infinity)", re.IGNORECASE | re.ASCII)
 
 

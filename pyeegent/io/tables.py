@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from pyeegent import _checks
-from pyeegent._messages import listing, suggestion
+from pyeegent._messages import listing, suggestion, warn
 from pyeegent.core.text import PathLike, existing_file, warn_of_code_page
 from pyeegent.io import table_values as values
 from pyeegent.io.table_cells import (
@@ -54,7 +54,14 @@ def _find_header(file: Path, rows: Sequence[Row]) -> int:
     for index, row in enumerate(sample[:_HEADER_SEARCH]):
         if not needed <= _filled(row) or str(row.cells[0]).startswith("# "):
             continue
-        if all(values.is_number(row.cells[column]) for column in _filled(row)):
+        numbers = [values.is_number(row.cells[column]) for column in _filled(row)]
+        # A row of data below a header with too few names must not pass for the header.
+        crowded = (
+            index and sample[index - 1].line + 1 == row.line and len(_filled(sample[index - 1])) > 1
+        )
+        if all(numbers) or (
+            crowded and (any(numbers) or not _reads_as_header(row, sample[index + 1 :]))
+        ):
             break
         if index + 2 < len(sample) and _reads_as_header(sample[index + 1], sample[index + 2 :]):
             second = sample[index + 1]
@@ -123,6 +130,19 @@ def _decimal_mark(
     raise ValueError(f"{where} is in a column that mixes decimal points and commas. Use one kind.")
 
 
+def _warn_of_spoilt_numbers(
+    file: Path, name: str, body: Sequence[Row], cells: Sequence[Any]
+) -> None:
+    """Say so if a few cells turn a column of numbers into text."""
+    present = [k for k, cell in enumerate(cells) if not values.is_missing(cell)]
+    odd = [k for k in present if not values.is_number(cells[k])]
+    if 0 < 3 * len(odd) <= len(present):
+        warn(
+            f"{file}, line {body[odd[0]].line}: {cells[odd[0]]!r} is not a number, so the column "
+            f"{name!r} was read as text. If it should hold numbers, mend that cell."
+        )
+
+
 def _convert(
     file: Path, sheet: Sheet, header: Row, body: Sequence[Row], decimal: str | None
 ) -> dict[str, Any]:
@@ -140,6 +160,7 @@ def _convert(
         if (booleans := values.to_booleans(cells)) is not None:
             table[name] = booleans
         elif name not in numeric:
+            _warn_of_spoilt_numbers(file, name, body, cells)
             table[name] = [values.to_text(cell) for cell in cells]
         elif decimal is not None and decimal not in numeric[name]:
             raise ValueError(

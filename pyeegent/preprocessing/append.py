@@ -33,8 +33,7 @@ def _joined_coords(parts: Sequence[xr.DataArray], dim: str) -> dict[Hashable, An
     joined = {}
     for name in attrs:
         columns = [
-            np.broadcast_to(np.asarray(part.coords.get(name)), part.sizes[dim])
-            for part in parts
+            np.broadcast_to(np.asarray(part.coords.get(name)), part.sizes[dim]) for part in parts
         ]
         alike = len({column.dtype.kind for column in columns}) == 1
         values = (

@@ -53,7 +53,8 @@ def _rest_operator(data: xr.DataArray, channels: Indices) -> Block:
 
     raw, centre, radius = _unit_impulses(data, channels, "REST")
     head = mne.make_sphere_model(centre, radius, verbose="error")
-    sources = mne.setup_volume_source_space(sphere=head, pos=15.0, exclude=30.0, verbose="error")
+    # A limit of exactly 30 mm would lie on the grid, and leave dipoles to rounding.
+    sources = mne.setup_volume_source_space(sphere=head, pos=15.0, exclude=29.0, verbose="error")
     forward = mne.make_forward_solution(raw.info, None, sources, head, verbose="error")
     return np.asarray(raw.set_eeg_reference("REST", forward=forward, verbose="error").get_data())
 
