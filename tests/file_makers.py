@@ -69,14 +69,29 @@ def write_edf(digits, onsets, notes=None, unit="uV", claimed=None):
 
 def write_brainvision(samples, markers=(), channels=None):
     np.asarray(samples, "<f4").T.tofile("made.eeg")
-    lines = ["Brain Vision Data Exchange Header File Version 1.0", "[Common Infos]", "Codepage=UTF-8",
-             "DataFile=made.eeg", "MarkerFile=made.vmrk", "DataFormat=BINARY", "DataOrientation=MULTIPLEXED",
-             f"NumberOfChannels={channels or len(samples)}", "SamplingInterval=10000", "[Binary Infos]",
-             "BinaryFormat=IEEE_FLOAT_32", "[Channel Infos]"]  # fmt: skip
+    lines = [
+        "Brain Vision Data Exchange Header File Version 1.0",
+        "[Common Infos]",
+        "Codepage=UTF-8",
+        "DataFile=made.eeg",
+        "MarkerFile=made.vmrk",
+        "DataFormat=BINARY",
+        "DataOrientation=MULTIPLEXED",
+        f"NumberOfChannels={channels or len(samples)}",
+        "SamplingInterval=10000",
+        "[Binary Infos]",
+        "BinaryFormat=IEEE_FLOAT_32",
+        "[Channel Infos]",
+    ]
     lines += [f"Ch{k + 1}=E{k},,1,\xb5V" for k in range(len(samples))]
     Path("made.vhdr").write_text("\n".join(lines) + "\n", "utf-8")
-    lines = ["Brain Vision Data Exchange Marker File, Version 1.0", "[Common Infos]", "Codepage=UTF-8",
-             "DataFile=made.eeg", "[Marker Infos]"]  # fmt: skip
+    lines = [
+        "Brain Vision Data Exchange Marker File, Version 1.0",
+        "[Common Infos]",
+        "Codepage=UTF-8",
+        "DataFile=made.eeg",
+        "[Marker Infos]",
+    ]
     lines += [f"Mk{k + 1}={marker},1,0" for k, marker in enumerate(["New Segment,,1", *markers])]
     Path("made.vmrk").write_text("\n".join(lines) + "\n", "utf-8")
     return "made.vhdr"

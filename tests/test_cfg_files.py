@@ -22,9 +22,15 @@ channel:
 groupby:
 """
 EXPECTED = pe.EntropyAnalysis(
-    toi=[k / 100 for k in range(-20, 61, 5)], timescales=range(1, 43), r=0.001, mem_available=16_000_000_000,
-    filtmethod="no", minsamples=10, trials=[1, 3, 5, 6], channel=["EEG", "-Fp1", "NO"],
-)  # fmt: skip
+    toi=[k / 100 for k in range(-20, 61, 5)],
+    timescales=range(1, 43),
+    r=0.001,
+    mem_available=16_000_000_000,
+    filtmethod="no",
+    minsamples=10,
+    trials=[1, 3, 5, 6],
+    channel=["EEG", "-Fp1", "NO"],
+)
 
 
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])

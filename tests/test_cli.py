@@ -26,7 +26,8 @@ def test_demo_finds_the_planted_change():
 
 def test_flags_override_the_cfg_and_may_begin_with_a_minus(data):
     Path("cfg.yaml").write_text("r: 0.3\nm: 3\nfiltmethod: no\n")
-    flags = "--toi -0.2:0.2:0.2 0.6 --channel EEG -Fp1 -m 1 --timescales 1,3 --trials 2:9 --cfg cfg.yaml"
+    flags = "--toi -0.2:0.2:0.2 0.6 --channel EEG -Fp1 -m 1 --timescales 1,3 --trials 2:9"
+    flags += " --cfg cfg.yaml"
     assert main(["entropy", "in.mat", "-o", "out.h5", *flags.split(), "--plot", "out.svg"]) == 0
     expected = pe.EntropyAnalysis(
         toi=[-0.2, 0, 0.2, 0.6],

@@ -99,8 +99,19 @@ def test_labels_that_must_not_match():
 
 
 def test_types_from_labels():
-    labels = {"EOG1": "eog", "HEOG": "eog", "ECG ECG": "ecg", "Ekg2": "ecg", "Status": "trigger", "STI 014": "trigger",
-              "EXG3": "misc", "EEG A2-A1": "misc", "MLC11": "meg", "M1": "eeg", "E12": "eeg"}  # fmt: skip
+    labels = {
+        "EOG1": "eog",
+        "HEOG": "eog",
+        "ECG ECG": "ecg",
+        "Ekg2": "ecg",
+        "Status": "trigger",
+        "STI 014": "trigger",
+        "EXG3": "misc",
+        "EEG A2-A1": "misc",
+        "MLC11": "meg",
+        "M1": "eeg",
+        "E12": "eeg",
+    }
     assert {label: guess_type(label) for label in labels} == labels
 
 

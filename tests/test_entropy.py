@@ -43,9 +43,14 @@ def test_counts_equal_the_literal_method_on_ragged_trials_with_gaps(seed):
         "r": rng.uniform(0.3, 0.8),
         "recompute_r": ["perscale_toi_sp", "perscale_toi", "per_scale", "per_toi"][seed // 6],
         "polyremoval": int(rng.integers(0, 3)),
-        **[{"filtmethod": "lp"}, {"filtmethod": "hp"}, {"filtmethod": "bp"}, {"filtmethod": "no"},
-           {"coarsegrainmethod": "pointavg"}][seed % 5],
-    }  # fmt: skip
+        **[
+            {"filtmethod": "lp"},
+            {"filtmethod": "hp"},
+            {"filtmethod": "bp"},
+            {"filtmethod": "no"},
+            {"coarsegrainmethod": "pointavg"},
+        ][seed % 5],
+    }
     if seed % 3:
         options |= {"toi": float(rng.choice([-0.2, 0.3, 0.55, 1.3])), "timwin": 0.6}
     scale = int(rng.integers(2, 12))
@@ -166,8 +171,15 @@ def test_twins_count_from_one():
 
 
 def test_a_pasted_cfg_with_the_spellings_of_the_matlab_help():
-    pasted = {"coarsegrainmethod": "filt_skip", "recompute_r": "perscale", "allowgpu": 1.0,
-              "m": 2.0, "mem_available": 16e9, "timescales": np.array([[1.0, 2.0]]), "toi": [],
-              "showcallinfo": "no"}  # fmt: skip
+    pasted = {
+        "coarsegrainmethod": "filt_skip",
+        "recompute_r": "perscale",
+        "allowgpu": 1.0,
+        "m": 2.0,
+        "mem_available": 16e9,
+        "timescales": np.array([[1.0, 2.0]]),
+        "toi": [],
+        "showcallinfo": "no",
+    }
     expected = pe.EntropyAnalysis(recompute_r="per_scale", timescales=[1, 2]).run(trials())
     xr.testing.assert_equal(pe.ft_entropyanalysis(pasted, trials()), expected)

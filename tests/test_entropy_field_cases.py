@@ -125,11 +125,24 @@ def test_an_empty_window_does_not_blank_later_ones():
 
 
 CHANGES = {
-    "toi": [0.1, 0.6], "timwin": 0.4, "timescales": [1, 4], "m": 3, "r": 0.3, "tolerance": 0.7,
-    "recompute_r": "per_toi", "t_lag": 2, "nrm": False, "coarsegrainmethod": "pointavg",
-    "filtmethod": "hp", "polyremoval": 1, "minsamples": 300, "channel": "Cz", "trials": "0:9",
-    "groupby": "condition", "keeptrials": True,
-}  # fmt: skip
+    "toi": [0.1, 0.6],
+    "timwin": 0.4,
+    "timescales": [1, 4],
+    "m": 3,
+    "r": 0.3,
+    "tolerance": 0.7,
+    "recompute_r": "per_toi",
+    "t_lag": 2,
+    "nrm": False,
+    "coarsegrainmethod": "pointavg",
+    "filtmethod": "hp",
+    "polyremoval": 1,
+    "minsamples": 300,
+    "channel": "Cz",
+    "trials": "0:9",
+    "groupby": "condition",
+    "keeptrials": True,
+}
 
 
 @pytest.mark.filterwarnings("ignore:The entropy is NaN")

@@ -118,9 +118,16 @@ def test_inconsistent_structures(fields, message):
 @pytest.mark.parametrize("shape", [(2, 3, 4), (1, 3, 4), (2, 1, 4), (2, 3, 1)])
 def test_a_result_saved_by_the_matlab_toolbox(shape):
     sampen, scales = np.abs(ar1(*shape)), np.arange(1.0, shape[1] + 1)
-    mse = {"label": cell(*["Fz", "Cz"][: shape[0]]).T, "fsample": 250 / scales, "timescales": 4 * scales,
-           "time": np.arange(shape[2]) / 10, "dimord": "chan_timescales_time", "config": {"timescales": scales},
-           "sampen": sampen[..., 0] if shape[2] == 1 else sampen, "r": sampen.squeeze() / 2}  # fmt: skip
+    mse = {
+        "label": cell(*["Fz", "Cz"][: shape[0]]).T,
+        "fsample": 250 / scales,
+        "timescales": 4 * scales,
+        "time": np.arange(shape[2]) / 10,
+        "dimord": "chan_timescales_time",
+        "config": {"timescales": scales},
+        "sampen": sampen[..., 0] if shape[2] == 1 else sampen,
+        "r": sampen.squeeze() / 2,
+    }
     result = pe.read(write_mat(mse=mse))
     np.testing.assert_array_equal(result.sampen.transpose("channel", "scale", "time"), sampen)
     np.testing.assert_array_equal(result.r, sampen / 2)
@@ -133,10 +140,21 @@ def assert_same_but_for_reading(found, expected):
 
 
 def rich_recording(labels=("Fz", "C\xf6z", "=A1")):
-    info = {"rt": [0.4, np.nan, 0.6], "hit": [True, False, True], "side": ["l", "", "r\xe9"], "n": [1, 2, 3],
-            "onset": [10.0, 20.001, 30.0]}  # fmt: skip
-    data = trials(3, labels, trialinfo=info, chantype=["eeg", "eeg", "eog"], chanunit=["uV", "uV", "mV"],
-                  position=[[0, 0.06, 0.07], [0, 0, 0.1], [np.nan] * 3])  # fmt: skip
+    info = {
+        "rt": [0.4, np.nan, 0.6],
+        "hit": [True, False, True],
+        "side": ["l", "", "r\xe9"],
+        "n": [1, 2, 3],
+        "onset": [10.0, 20.001, 30.0],
+    }
+    data = trials(
+        3,
+        labels,
+        trialinfo=info,
+        chantype=["eeg", "eeg", "eog"],
+        chanunit=["uV", "uV", "mV"],
+        position=[[0, 0.06, 0.07], [0, 0, 0.1], [np.nan] * 3],
+    )
     return pe.preprocessing.Detrend().run(data.assign_coords(trial=[4, 7, 9], subject="s01"))
 
 

@@ -13,8 +13,18 @@ from signals import REFERENCE, trials
 
 import pyeegent as pe
 
-ATTRS = {"none": None, "flag": True, "pair": (1, 2.5), "one": ["Fz"], "empty": "", "nested": {1: [(), {}]},
-         "scale_factor": 2, "inf": float("inf"), "matrix": np.eye(2, dtype=np.float32), "note": "\xb5V \u2013 $x"}  # fmt: skip
+ATTRS = {
+    "none": None,
+    "flag": True,
+    "pair": (1, 2.5),
+    "one": ["Fz"],
+    "empty": "",
+    "nested": {1: [(), {}]},
+    "scale_factor": 2,
+    "inf": float("inf"),
+    "matrix": np.eye(2, dtype=np.float32),
+    "note": "\xb5V \u2013 $x",
+}
 
 
 def awkward():
@@ -57,8 +67,16 @@ def assert_exactly(found, expected):
     }
 
 
-@pytest.mark.parametrize("make", [awkward, lambda: awkward().sampen, trials, lambda: trials().rename("time"),
-                                  lambda: trials().assign_coords(data=1).astype("f4")])  # fmt: skip
+@pytest.mark.parametrize(
+    "make",
+    [
+        awkward,
+        lambda: awkward().sampen,
+        trials,
+        lambda: trials().rename("time"),
+        lambda: trials().assign_coords(data=1).astype("f4"),
+    ],
+)
 def test_containers_come_back_identical(make):
     container = make()
     pe.save(container, "saved.h5")
@@ -123,7 +141,8 @@ def test_a_write_that_dies_midway_leaves_the_earlier_file(handling):
     pe.save(trials(), "saved.h5")
     code = (
         "import resource, signal, pyeegent as pe; data = pe.simulate.irregularity_task(20)\n"
-        f"signal.signal(signal.SIGXFSZ, signal.{handling}); resource.setrlimit(resource.RLIMIT_CORE, (0, 0))\n"
+        f"signal.signal(signal.SIGXFSZ, signal.{handling})\n"
+        "resource.setrlimit(resource.RLIMIT_CORE, (0, 0))\n"
         "resource.setrlimit(resource.RLIMIT_FSIZE, (10**5, 10**5)); pe.save(data, 'saved.h5')"
     )
     process = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)

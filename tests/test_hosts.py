@@ -60,7 +60,8 @@ def test_an_install_with_nowhere_to_cache(tmp_path):
         (folder / "__pycache__").touch()
     nowhere = str(tmp_path / "__pycache__" / "home")
     environment = {k: x for k, x in os.environ.items() if k != "NUMBA_CACHE_DIR"}
-    code = "import pyeegent as pe; print(pe.__file__, pe.measures.sample_entropy([1, 2, 3, 1, 2, 4] * 9))"
+    code = "import pyeegent as pe\n"
+    code += "print(pe.__file__, pe.measures.sample_entropy([1, 2, 3, 1, 2, 4] * 9))"
     file, value = python(
         code, env=environment | {"HOME": nowhere, "XDG_CACHE_HOME": nowhere}
     ).rsplit(maxsplit=1)

@@ -64,8 +64,15 @@ def test_types_positions_and_trial_information(recordings):
     assert (pe.read(recordings / "fieldtrip/test_bug1243.mat").chantype == "component").all()
 
 
-@pytest.mark.parametrize("name", ["eeglab/eeglab_data.set", "eegmmidb/S001R03.edf", "formats/brainvision/testbva.vhdr",
-                                  "formats/edf/subsecond_starttime.edf"])  # fmt: skip
+@pytest.mark.parametrize(
+    "name",
+    [
+        "eeglab/eeglab_data.set",
+        "eegmmidb/S001R03.edf",
+        "formats/brainvision/testbva.vhdr",
+        "formats/edf/subsecond_starttime.edf",
+    ],
+)
 def test_annotations_equal_those_from_mne(recordings, name):
     events, notes = pe.read_events(recordings / name), read_with_mne(recordings / name).annotations
     np.testing.assert_allclose(events.onset, notes.onset, atol=1e-6)
@@ -90,9 +97,15 @@ def test_triggers_equal_those_from_mne(recordings, name):
 @pytest.mark.parametrize("share", [0.0003, 0.5, 0.97])
 @pytest.mark.parametrize(
     "name",
-    ["fieldtrip/CNT_raw_v7.mat", "fieldtrip/CNT_raw_v73.mat", "formats/bdf/test.bdf", "eegmmidb/S001R01.edf",
-     "formats/fif/test_bin_raw.fif", "formats/eeglab/test_raw_2021.set"],
-)  # fmt: skip
+    [
+        "fieldtrip/CNT_raw_v7.mat",
+        "fieldtrip/CNT_raw_v73.mat",
+        "formats/bdf/test.bdf",
+        "eegmmidb/S001R01.edf",
+        "formats/fif/test_bin_raw.fif",
+        "formats/eeglab/test_raw_2021.set",
+    ],
+)
 def test_a_truncated_file_is_named(recordings, name, share):
     content, cut = (recordings / name).read_bytes(), Path("cut" + Path(name).suffix)
     cut.write_bytes(content[: int(len(content) * share)])

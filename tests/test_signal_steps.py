@@ -89,9 +89,16 @@ def test_filters_equal_mne_away_from_the_edges_and_shift_no_phase():
 
 @pytest.mark.parametrize(
     "step",
-    [pre.Filter(bpfreq=(1, 40)), pre.Filter(lpfreq=9), pre.HarmonicWaveletFilter(bpfreq=(1, 42)), pre.Detrend(),
-     pre.SVDDetrend(), pre.WaveletDenoise(), pre.Resample(resamplefs=100)],
-)  # fmt: skip
+    [
+        pre.Filter(bpfreq=(1, 40)),
+        pre.Filter(lpfreq=9),
+        pre.HarmonicWaveletFilter(bpfreq=(1, 42)),
+        pre.Detrend(),
+        pre.SVDDetrend(),
+        pre.WaveletDenoise(),
+        pre.Resample(resamplefs=100),
+    ],
+)
 def test_a_flat_channel_stays_flat_so_that_it_gets_no_entropy(step):
     data = trials()
     data[:, 1] = 3.7

@@ -14,9 +14,14 @@ CLEAN = (
     "subject,rt,hit,trials,note\n01,0.45,TRUE,1200,Jos\xe9\n02,,FALSE,80,NA\n03,-1.5e-1,TRUE,7,\n"
 )
 EXPECTED = pd.DataFrame(
-    {"subject": ["01", "02", "03"], "rt": [0.45, np.nan, -0.15], "hit": [True, False, True],
-     "trials": [1200, 80, 7], "note": ["Jos\xe9", "NA", None]}
-)  # fmt: skip
+    {
+        "subject": ["01", "02", "03"],
+        "rt": [0.45, np.nan, -0.15],
+        "hit": [True, False, True],
+        "trials": [1200, 80, 7],
+        "note": ["Jos\xe9", "NA", None],
+    }
+)
 GERMAN = CLEAN.replace(",", ";").replace(".", ",")
 
 
@@ -108,8 +113,15 @@ def test_bad_tables(text, message):
 
 def test_workbooks():
     book = openpyxl.Workbook()
-    for row in [["Behaviour"], [], [None, "Subject", "RT", "hit", "trials", "note"], [None, "01", 0.45, True, 1200, "Jos\xe9"],
-                [None, "02", None, False, 80, "NA"], [], [None, "03", "-0,15", True, 7]]:  # fmt: skip
+    for row in [
+        ["Behaviour"],
+        [],
+        [None, "Subject", "RT", "hit", "trials", "note"],
+        [None, "01", 0.45, True, 1200, "Jos\xe9"],
+        [None, "02", None, False, 80, "NA"],
+        [],
+        [None, "03", "-0,15", True, 7],
+    ]:
         book.active.append(row)
     extra = book.create_sheet("Extra")
     book.save("table.xlsx")

@@ -13,9 +13,13 @@ from pyeegent import preprocessing as pre
 from pyeegent.core.recording import split_trials
 
 EVENTS = pd.DataFrame(
-    {"onset": [0.1, 2.0, 2.4, 5.0, 7.0, 7.63], "type": "Stimulus", "value": ["S  1", "S  1", "R", "S  2", "S  1", "R"],
-     "side": ["l", "r", None, "l", "l", None]}
-)  # fmt: skip
+    {
+        "onset": [0.1, 2.0, 2.4, 5.0, 7.0, 7.63],
+        "type": "Stimulus",
+        "value": ["S  1", "S  1", "R", "S  2", "S  1", "R"],
+        "side": ["l", "r", None, "l", "l", None],
+    }
+)
 
 
 def counting():
@@ -202,11 +206,27 @@ def test_eye_rule_looks_only_around_the_target():
 
 def test_ft_preprocessing_runs_fieldtrips_order():
     pe.save(data := ragged(), "data.h5")
-    cfg = {"dataset": "data.h5", "trials": [1, 2], "reref": "yes", "refchannel": "Cz", "lpfilter": "yes", "lpfreq": 30,
-           "lpfilttype": "but", "detrend": "yes", "demean": "yes", "baselinewindow": [-0.2, 0], "hpfreq": []}  # fmt: skip
+    cfg = {
+        "dataset": "data.h5",
+        "trials": [1, 2],
+        "reref": "yes",
+        "refchannel": "Cz",
+        "lpfilter": "yes",
+        "lpfreq": 30,
+        "lpfilttype": "but",
+        "detrend": "yes",
+        "demean": "yes",
+        "baselinewindow": [-0.2, 0],
+        "hpfreq": [],
+    }
     expected = data[:2]
-    for step in (pre.Rereference(refchannel="Cz"), pre.Detrend(), pre.Filter(lpfreq=30), pre.Detrend(),
-                 pre.Baseline(baselinewindow=(-0.2, 0))):  # fmt: skip
+    for step in (
+        pre.Rereference(refchannel="Cz"),
+        pre.Detrend(),
+        pre.Filter(lpfreq=30),
+        pre.Detrend(),
+        pre.Baseline(baselinewindow=(-0.2, 0)),
+    ):
         expected = step.run(expected)
     xr.testing.assert_equal(pe.ft_preprocessing(cfg), expected)
     with pytest.warns(UserWarning, match="hpfreq has no effect without hpfilter"):
