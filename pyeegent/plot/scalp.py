@@ -82,6 +82,8 @@ def scalp_map(
         values.values[finite],
         flat * _HEAD_RADIUS / max(np.hypot(*flat.T).max(), np.pi / 2),
         sphere=_HEAD_RADIUS,
+        # Cubic interpolation overshoots, and so draws peaks where no channel has one.
+        image_interp="linear",
         # A few channels say nothing of the rest of the head.
         extrapolate="head" if finite.sum() >= 16 else "local",
         contours=0,
