@@ -5,13 +5,17 @@ The public interface is what ``__all__`` lists here and in the subpackages named
 
 from pyeegent import measures, plot, preprocessing, simulate
 from pyeegent._version import __version__
+from pyeegent.analysis.connectivity import ConnectivityAnalysis
 from pyeegent.analysis.entropy import EntropyAnalysis
+from pyeegent.analysis.network import NetworkAnalysis
 from pyeegent.analysis.timelock import TimelockAnalysis
+from pyeegent.analysis.variability import FlexibilityAnalysis, VariabilityAnalysis
 from pyeegent.core.analysis import replay
 from pyeegent.core.arrays import from_array
 from pyeegent.core.history import history
 from pyeegent.core.montage import channel_neighbours, channel_positions
 from pyeegent.fieldtrip.entropy import ft_entropyanalysis, ft_permentropyanalysis
+from pyeegent.fieldtrip.networks import ft_connectivityanalysis, ft_networkanalysis
 from pyeegent.fieldtrip.preprocessing import ft_preprocessing
 from pyeegent.fieldtrip.trials import (
     ft_appenddata,
@@ -27,8 +31,12 @@ from pyeegent.io.reading import read, read_events
 from pyeegent.io.tables import read_table
 
 __all__ = [
+    "ConnectivityAnalysis",
     "EntropyAnalysis",
+    "FlexibilityAnalysis",
+    "NetworkAnalysis",
     "TimelockAnalysis",
+    "VariabilityAnalysis",
     "__version__",
     "channel_neighbours",
     "channel_positions",
@@ -36,7 +44,9 @@ __all__ = [
     "from_array",
     "from_mne",
     "ft_appenddata",
+    "ft_connectivityanalysis",
     "ft_entropyanalysis",
+    "ft_networkanalysis",
     "ft_permentropyanalysis",
     "ft_preprocessing",
     "ft_redefinetrial",

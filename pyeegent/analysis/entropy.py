@@ -10,7 +10,7 @@ from pyeegent import _checks
 from pyeegent.analysis.entropy_job import EntropyJob
 from pyeegent.core.analysis import Analysis, option
 from pyeegent.core.recording import as_recording, coords_along
-from pyeegent.core.results import ENTROPY_VARIABLES, entropy_result
+from pyeegent.core.results import ENTROPIES, ENTROPY_VARIABLES, entropy_result
 from pyeegent.core.selection import (
     Trials,
     check_channel,
@@ -23,7 +23,8 @@ from pyeegent.core.windows import Timeline
 from pyeegent.kernels.backends import DEFAULT_MEMORY, Backend, check_backend, get_backend
 from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.threads import check_n_jobs, thread_count
-from pyeegent.measures.multiscale import Estimator, PermutationEstimator, SampleEstimator
+from pyeegent.measures.estimators import FuzzyEstimator, PermutationEstimator, SampleEstimator
+from pyeegent.measures.multiscale import Estimator
 from pyeegent.measures.permutation import MAX_ORDER
 
 DEFAULT_TIMWIN = 0.5
@@ -42,8 +43,8 @@ class EntropyAnalysis(Analysis):
     ----------
     cfg : dict or path, optional
         Options as a mapping or a YAML file. Keywords override it.
-    method : {"sampen", "permen"}
-        Sample entropy or permutation entropy.
+    method : {"sampen", "permen", "fuzzen"}
+        Sample entropy, permutation entropy or fuzzy entropy.
     toi : array_like, optional
         Window centres in seconds. Without them, whole trials are pooled.
     timwin : float, default 0.5
@@ -53,7 +54,7 @@ class EntropyAnalysis(Analysis):
     m : int
         Pattern length in samples.
     r : float
-        The radius, as a share of the SD.
+        The radius, as a share of the SD. For "fuzzen" the default is 0.2.
     tolerance : float, optional
         An absolute radius in the data's unit, in place of `r`.
     recompute_r : {"perscale_toi_sp", "perscale_toi", "per_scale", "per_toi"}
@@ -61,6 +62,8 @@ class EntropyAnalysis(Analysis):
         trials, or the unfiltered windows.
     nomatch : {"nan", "bound"}
         The entropy of a bin without a match: NaN, or the MATLAB toolbox's ln(n (n - 1)).
+    n : float
+        For "fuzzen", how sharply similarity falls with distance.
     t_lag : int
         For "permen", the lag within a pattern, in coarse-grained samples.
     nrm : bool
@@ -99,7 +102,7 @@ class EntropyAnalysis(Analysis):
     {'scale': 10, 'time': 2}
     """
 
-    method: str = option(_checks.choice("sampen", "permen"), "sampen")
+    method: str = option(_checks.choice(*ENTROPIES), "sampen")
     toi: tuple[float, ...] | None = option(_checks.vector(_checks.number(), unique=True))
     timwin: float | None = option(_checks.number(above=0), DEFAULT_TIMWIN)
     timescales: tuple[int, ...] | None = option(
@@ -112,6 +115,7 @@ class EntropyAnalysis(Analysis):
         _checks.choice(*_RADIUS_RULES, aliases={"perscale": "per_scale"}), _RADIUS_RULES[0]
     )
     nomatch: str | None = option(_checks.choice("nan", "bound"), "nan")
+    n: float = option(_checks.number(above=0), 2.0)
     t_lag: int = option(_checks.integer(least=1, most=10**6), 1)
     nrm: bool = option(_checks.flag, True)
     coarsegrainmethod: str = option(
@@ -138,7 +142,10 @@ class EntropyAnalysis(Analysis):
             _checks.integer(least=2, most=MAX_ORDER)("With method='permen', m", self.m)
             self._unused("with method='permen'", "r", "tolerance", "recompute_r", "nomatch")
         else:
-            self._unused("with method='sampen'", "t_lag", "nrm")
+            self._unused(f"with method={self.method!r}", "t_lag", "nrm")
+        self._unused(f"with method={self.method!r}", "nomatch" if self.method == "fuzzen" else "n")
+        if self.method == "fuzzen" and not given & {"r", "tolerance"}:
+            self._set("r", 0.2)
         if self.tolerance is not None:
             if "r" in given:
                 raise ValueError("Give r (a share of the SD) or tolerance (absolute), not both.")
@@ -164,8 +171,9 @@ class EntropyAnalysis(Analysis):
         -------
         xarray.Dataset, shape (channel, scale, time)
             `sampen` (nats), `r` (the mean radius, in the data's unit), `matches_m` and
-            `matches_m1` (the counts B and A) and `ntrials` (the trials used); or `permen` and
-            `ntrials`. `timescale` (ms) lies along `scale`. Without `toi` there is no `time`.
+            `matches_m1` (the counts B and A) and `ntrials` (the trials used); or `fuzzen`, `r`
+            and `ntrials`; or `permen` and `ntrials`.
+            `timescale` (ms) lies along `scale`. Without `toi` there is no `time`.
             `groupby` and `keeptrials` add a last dimension.
         """
         data = as_recording(data)
@@ -226,5 +234,7 @@ class EntropyAnalysis(Analysis):
     def _estimator(self, backend: Backend) -> Estimator:
         if self.method == "permen":
             return PermutationEstimator(self.m, self.t_lag, self.nrm, backend)
-        bound = self.nomatch == "bound"
-        return SampleEstimator(self.m, self.r, self.recompute_r, self.tolerance, bound, backend)
+        shared = self.m, self.r, self.recompute_r, self.tolerance, backend
+        if self.method == "fuzzen":
+            return FuzzyEstimator(*shared, self.n)
+        return SampleEstimator(*shared, self.nomatch == "bound")

@@ -195,15 +195,15 @@ class EntropyJob:
             advance(costs[index])
 
         total = sum(costs) * self.channels.size * len(self._rows_by_padding)
-        self.estimator.backend.prepare(self.estimator.dtype)
+        for job in self.estimator.jobs:
+            self.estimator.backend.prepare(job, self.estimator.dtype)
         with progress(total, "Entropy") as advance:
             run_tasks(work, tasks(), threads, collect)
         for name, blank in self.estimator.blanks.items():
             found[name][flat] = blank
         self._warn_of_missing(ntrials == 0, flat)
         self._warn_of_scarce(scales, (ntrials > 0) & ~flat & ~enough, enough & ~flat)
-        if "matches_m1" in found:
-            self._warn_of_unmatched(enough & ~flat & np.isnan(found["sampen"]))
+        self._warn_of_unmatched(enough & ~flat & np.isnan(next(iter(found.values()))))
         return found
 
     def _names(self, bins: Mask) -> str:
@@ -251,5 +251,5 @@ class EntropyJob:
             warn(
                 f"The entropy is NaN in {unmatched.sum()} bins of {self._names(unmatched)}: "
                 "no two templates match over m + 1 samples. Use more data, a smaller m or a "
-                "larger radius. nomatch='bound' gives the MATLAB toolbox's stand-in value."
+                "larger radius. For sampen, nomatch='bound' gives the MATLAB toolbox's stand-in."
             )

@@ -11,7 +11,7 @@ from pyeegent._version import __version__
 from pyeegent.cli import entropy, info
 
 _ENTROPY_FLAGS = {
-    "method": "sampen (default) or permen",
+    "method": "sampen (default), permen or fuzzen",
     "toi": "window centres in s, such as -0.2:0.05:0.6; 'none' pools whole trials. Default: "
     "across the trials if they share a time axis, else none",
     "timwin": "window length in s (0.5)",

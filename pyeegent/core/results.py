@@ -6,9 +6,11 @@ from typing import Any
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+ENTROPIES = ("sampen", "permen", "fuzzen")
 ENTROPY_VARIABLES = {
     "sampen": {"long_name": "Sample entropy", "units": "nats"},
     "permen": {"long_name": "Permutation entropy"},
+    "fuzzen": {"long_name": "Fuzzy entropy", "units": "nats"},
     "r": {"long_name": "Radius"},
     "matches_m": {"long_name": "Matches over m samples"},
     "matches_m1": {"long_name": "Matches over m + 1 samples"},

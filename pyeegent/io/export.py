@@ -8,6 +8,7 @@ import xarray as xr
 from pyeegent import _checks
 from pyeegent.core.history import Container
 from pyeegent.core.recording import DIMS
+from pyeegent.core.results import ENTROPIES
 from pyeegent.core.text import PathLike
 from pyeegent.io import fieldtrip_export
 from pyeegent.io.files import replacing
@@ -19,11 +20,11 @@ _MAT_LIMIT = 2**31 - 2**24  # of one variable in a version 7 file
 
 def _as_structure(container: Container, structure: str | None) -> tuple[str, Struct]:
     """The variable's usual name in a MATLAB script, and its fields."""
-    if isinstance(container, xr.DataArray) and container.name in ("sampen", "permen", "avg"):
+    if isinstance(container, xr.DataArray) and container.name in (*ENTROPIES, "avg"):
         container = container.to_dataset().assign_attrs(container.attrs)
     if isinstance(container, xr.DataArray):
         fitting = ("raw",)
-    elif ("sampen" in container or "permen" in container) and "timescale" in container.coords:
+    elif any(x in container for x in ENTROPIES) and "timescale" in container.coords:
         fitting = ("entropy", "freq")  # type: ignore[assignment]
     elif "avg" in container:
         fitting = ("timelock",)

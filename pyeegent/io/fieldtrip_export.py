@@ -21,6 +21,7 @@ from pyeegent.core.recording import (
     sampling_rate,
     split_trials,
 )
+from pyeegent.core.results import ENTROPIES
 from pyeegent.io.fieldtrip import COMPONENT_FIELDS
 from pyeegent.io.matfile import Struct
 from pyeegent.io.sidecar import write_sidecar
@@ -153,7 +154,7 @@ def freq_structure(result: xr.Dataset) -> Struct:
     """Entropy as a time-frequency structure, whose `freq` holds the timescales in ms."""
     result, last = _with_axes(result, _ENTROPY_AXES)
     result = result.sortby([axis for axis in ("scale", "time") if axis in result.dims])
-    entropy = result["sampen" if "sampen" in result else "permen"]
+    entropy = next(result[name] for name in ENTROPIES if name in result)
     trialinfo, legend = _trialinfo_fields(result, last, ()) if last else ({}, {})
     timed = {"time": _times(result)} if "time" in result.dims else {}
     return (

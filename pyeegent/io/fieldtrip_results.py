@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from pyeegent._messages import warn
-from pyeegent.core.results import entropy_result
+from pyeegent.core.results import ENTROPIES, entropy_result
 from pyeegent.io.fieldtrip import labels_of, read_recording, shaped
 from pyeegent.io.matfile import Struct, is_empty, numbers, substruct
 from pyeegent.io.sidecar import sidecar_of
@@ -14,7 +14,7 @@ _COUNTS = ("matches_m", "matches_m1", "ntrials")
 
 def is_entropy(struct: Struct) -> bool:
     """Whether a structure holds multiscale entropy."""
-    return {"label", "timescales"} <= struct.keys() and ("sampen" in struct or "permen" in struct)
+    return {"label", "timescales"} <= struct.keys() and any(x in struct for x in ENTROPIES)
 
 
 def _scales(struct: Struct, timescales: np.ndarray) -> np.ndarray:
@@ -47,7 +47,7 @@ def read_entropy(struct: Struct) -> xr.Dataset:
     shape = [np.size(axis) for axis in axes.values()]  # type: ignore[arg-type]
     variables = {
         name: shaped(numbers(struct, name), shape, name).astype(int if name in _COUNTS else float)
-        for name in ("sampen", "permen", "r", *_COUNTS)
+        for name in (*ENTROPIES, "r", *_COUNTS)
         if name in struct
     }
     if "r" in variables and not sidecar and not np.array_equal(scales, np.arange(scales.size) + 1):

@@ -1,7 +1,7 @@
 """The interface of a back end, and the choice of one."""
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
@@ -11,6 +11,7 @@ from pyeegent.kernels.filters import Filter
 from pyeegent.kernels.pools import Indices, Pools
 from pyeegent.kernels.stretches import Block
 
+Job = Literal["filters", "spreads", "matches", "fuzzy", "paths", "symbols"]
 DEFAULT_MEMORY = 8e9
 check_backend = _checks.choice("auto", "numba", "numpy", "cupy")
 
@@ -20,8 +21,8 @@ class Backend(Protocol):
 
     name: str
 
-    def prepare(self, dtype: DTypeLike) -> None:
-        """Compile in the calling thread, where Ctrl-C can reach it."""
+    def prepare(self, job: Job, dtype: DTypeLike = np.float64) -> None:
+        """Compile for a job in the calling thread, where Ctrl-C can reach it."""
 
     def filter(self, block: Block, filters: Sequence[Filter], padding: int) -> Block:
         """Run the filters forward and backward over each row, padded with its mean."""
@@ -35,6 +36,20 @@ class Backend(Protocol):
         Two samples match if ``abs(a - b) <= radius`` in the samples' precision, which the radii
         share. Returns pools x 2: the pairs that match over m samples, then over m + 1.
         """
+
+    def membership_sum(self, table: Block, power: float) -> float:
+        """Sum exp(-d^power) over all pairs of columns, d being their largest difference."""
+
+    def shorten_paths(self, lengths: Block) -> None:
+        """Turn symmetric edge lengths (node x node x network) into shortest paths, in place.
+
+        The diagonal means nothing, before or after.
+        """
+
+    def symbol_entropies(
+        self, symbols: Indices, kinds: int, starts: Indices, length: int, transitions: bool
+    ) -> Block:
+        """The entropy in bits of the symbols, or of their transitions, in ascending windows."""
 
 
 def get_backend(name: str = "auto", memory: float = DEFAULT_MEMORY) -> Backend:

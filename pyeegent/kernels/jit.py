@@ -6,11 +6,20 @@ from typing import Any
 import numba
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile on first use, without the GIL, and cache on disk where that is possible."""
-    settings = {"nogil": True, "error_model": "numpy"}
+def _compile(function: Callable[..., Any], **settings: Any) -> Callable[..., Any]:
+    settings |= {"nogil": True, "error_model": "numpy"}
     try:
         compiled = numba.njit(cache=True, **settings)(function)
     except RuntimeError:  # numba found no folder that it may write to
         compiled = numba.njit(**settings)(function)
     return compiled
+
+
+def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Compile on first use, without the GIL, and cache on disk where that is possible."""
+    return _compile(function)
+
+
+def reordered_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """As `kernel`, for code that meets no NaN and whose sums may be taken in any order."""
+    return _compile(function, fastmath={"reassoc", "contract", "nnan", "nsz"})

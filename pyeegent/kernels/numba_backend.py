@@ -1,20 +1,22 @@
 """The tuned CPU back end."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from pyeegent.kernels import numba_counting
+from pyeegent.kernels import numba_counting, numba_networks
 from pyeegent.kernels.filters import Filter, filter_mean_padded
 from pyeegent.kernels.lanes import LANES
 from pyeegent.kernels.numba_filtering import sweep
+from pyeegent.kernels.numba_fuzzy import membership_sum
 from pyeegent.kernels.pools import Indices, Pools, batches
 from pyeegent.kernels.stretches import Block
 from pyeegent.kernels.threads import checkpoint
 
 # Compiled code cannot be interrupted, so one call compares at most this many samples.
 _COMPARISONS_PER_CALL = 2e9
+_MEMBERSHIPS_PER_CALL = 3e7
 _SORT_COST = 200
 _FEWEST_FILTER_ROWS, _FILTER_ROWS = 8, 64
 
@@ -24,11 +26,17 @@ class NumbaBackend:
 
     name = "numba"
 
-    def prepare(self, dtype: DTypeLike) -> None:
-        pools = Pools.from_rows(np.zeros((1, 4), dtype))
-        self.standard_deviations(pools)
-        self.count_matches(pools, 2, np.ones(1, dtype))
-        sweep(np.zeros((2, 2)), np.zeros((1, 6)), np.zeros((1, 2)), False)
+    def prepare(self, job: str, dtype: DTypeLike = np.float64) -> None:
+        pools, zeros = Pools.from_rows(np.zeros((1, 4), dtype)), np.zeros(4, np.int64)
+        rehearsals: dict[str, Callable[[], object]] = {
+            "filters": lambda: sweep(np.zeros((2, 2)), np.zeros((1, 6)), np.zeros((1, 2)), False),
+            "spreads": lambda: self.standard_deviations(pools),
+            "matches": lambda: self.count_matches(pools, 2, np.ones(1, dtype)),
+            "fuzzy": lambda: self.membership_sum(np.zeros((2, 2)), 2),
+            "paths": lambda: self.shorten_paths(np.zeros((2, 2, 2))),
+            "symbols": lambda: self.symbol_entropies(zeros, 2, zeros[:1], 2, True),
+        }
+        rehearsals[job]()
 
     def filter(self, block: Block, filters: Sequence[Filter], padding: int) -> Block:
         count, length = block.shape
@@ -73,6 +81,24 @@ class NumbaBackend:
                 pools.samples, *layout, m, radii[first:stop], counts[first:stop]
             )
         return counts
+
+    def membership_sum(self, table: Block, power: float) -> float:
+        table, total = np.ascontiguousarray(table), 0.0
+        stride = max(int(_MEMBERSHIPS_PER_CALL / table.size), 1)
+        for begin in range(0, table.shape[1], stride):
+            checkpoint()
+            total += membership_sum(table, float(power), begin, min(begin + stride, table.shape[1]))
+        return total
+
+    def shorten_paths(self, lengths: Block) -> None:
+        numba_networks.shorten_paths(lengths)
+
+    def symbol_entropies(
+        self, symbols: Indices, kinds: int, starts: Indices, length: int, transitions: bool
+    ) -> Block:
+        found = np.empty(starts.size)
+        numba_networks.symbol_entropies(symbols, kinds, starts, length, transitions, found)
+        return found
 
 
 def _count_in_parts(templates: NDArray[np.floating], radius: np.floating) -> Indices:

@@ -2,10 +2,12 @@
 
 import numexpr
 import numpy as np
+import scipy
 from numpy.typing import DTypeLike, NDArray
 
 from pyeegent.kernels.filters import filter_mean_padded
 from pyeegent.kernels.pools import Indices, Pools
+from pyeegent.kernels.stretches import Block
 from pyeegent.kernels.threads import checkpoint
 
 _TILE_ROWS = 256
@@ -24,7 +26,7 @@ class NumpyBackend:
         # A tile is one byte a pair. Half of the allowance is left for the templates.
         self._tile = int(min(max(memory / 2, _TILE_ROWS), _LARGEST_TILE))
 
-    def prepare(self, dtype: DTypeLike) -> None:
+    def prepare(self, job: str, dtype: DTypeLike = np.float64) -> None:
         """There is nothing to compile."""
 
     def standard_deviations(self, pools: Pools) -> NDArray[np.float64]:
@@ -36,6 +38,39 @@ class NumpyBackend:
         for pool, radius in enumerate(radii):
             counts[pool] = self._count_sorted(pools.sorted_templates(pool, m), radius)
         return counts
+
+    def membership_sum(self, table: Block, power: float) -> float:
+        size, total = table.shape[1], 0.0
+        stride = max(self._tile // (16 * size), 1)
+        for top in range(0, size, stride):
+            checkpoint()
+            d = np.zeros((min(stride, size - top), size - top))
+            for row in table:
+                np.maximum(d, np.abs(row[top : top + stride, None] - row[top:]), out=d)
+            d[np.tril_indices(len(d))] = np.inf
+            total += numexpr.evaluate("exp(-(d**power))", {"d": d, "power": float(power)}, {}).sum()
+        return total
+
+    def shorten_paths(self, lengths: Block) -> None:
+        for k in range(len(lengths)):
+            np.minimum(lengths, lengths[:, k, None] + lengths[k], out=lengths)
+
+    def symbol_entropies(
+        self, symbols: Indices, kinds: int, starts: Indices, length: int, transitions: bool
+    ) -> Block:
+        found = np.empty(starts.size)
+        for index, start in enumerate(starts):
+            window = symbols[start : start + length]
+            shares = np.bincount(window, minlength=kinds) / length
+            if transitions:
+                pairs, counts = np.unique(window[:-1] * kinds + window[1:], return_counts=True)
+                rows = pairs // kinds
+                found[index] = shares[rows] @ scipy.special.entr(
+                    counts / np.bincount(rows, counts)[rows]
+                )
+            else:
+                found[index] = scipy.special.entr(shares).sum()
+        return found / np.log(2)
 
     def _count_sorted(self, table: NDArray[np.floating], radius: np.floating) -> Indices:
         """Count in an (m + 1) x n table of templates that ascend by their first sample."""

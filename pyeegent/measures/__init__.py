@@ -1,6 +1,22 @@
 """Entropy measures on plain arrays, along the last axis."""
 
+from pyeegent.measures.cross_symbols import (
+    cross_bubble_transition_entropy,
+    cross_permutation_entropy,
+    transition_entropy,
+)
+from pyeegent.measures.fluctuation import excursion_statistic, variance
+from pyeegent.measures.fuzzy import fuzzy_entropy
 from pyeegent.measures.permutation import permutation_entropy
 from pyeegent.measures.sample import sample_entropy
 
-__all__ = ["permutation_entropy", "sample_entropy"]
+__all__ = [
+    "cross_bubble_transition_entropy",
+    "cross_permutation_entropy",
+    "excursion_statistic",
+    "fuzzy_entropy",
+    "permutation_entropy",
+    "sample_entropy",
+    "transition_entropy",
+    "variance",
+]

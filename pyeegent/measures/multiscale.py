@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -12,8 +12,6 @@ from pyeegent.kernels.filters import remove_polynomial
 from pyeegent.kernels.pools import Indices, Pools, batches
 from pyeegent.kernels.stretches import Block, map_stretches
 from pyeegent.measures.coarsening import Coarsening, Segments
-from pyeegent.measures.permutation import pattern_entropies
-from pyeegent.measures.sample import entropy_from_counts, inclusive_radius
 from pyeegent.measures.series import unit_gain
 
 Values = dict[str, NDArray[np.number]]
@@ -22,7 +20,7 @@ _SEGMENTS_PER_BATCH = 2**17
 _ROUNDING = 64 * np.finfo(np.float64).eps
 
 
-def _group_means(trials: Block, groups: Indices) -> Block:
+def group_means(trials: Block, groups: Indices) -> Block:
     """For each trial, the mean of all samples in its group, as a column."""
     counts = np.bincount(groups, np.isfinite(trials).sum(axis=1))
     return (np.bincount(groups, np.nansum(trials, axis=1)) / counts.clip(min=1))[groups, None]
@@ -50,7 +48,7 @@ class Channel:
         if polyremoval >= 0:
             trials = map_stretches(lambda block: remove_polynomial(block, polyremoval), scaled)
         else:  # a common offset changes no difference, but would use up float32's digits
-            trials = scaled - _group_means(scaled, groups)
+            trials = scaled - group_means(scaled, groups)
         return cls(trials, groups, gain, peak, padding)
 
     def flat_bins(self, raw: Block, segments: Segments) -> NDArray[np.bool_]:
@@ -99,6 +97,10 @@ class Estimator(Protocol):
         """What filters and counts."""
 
     @property
+    def jobs(self) -> tuple[Any, ...]:
+        """What the back end must prepare for."""
+
+    @property
     def blanks(self) -> dict[str, float]:
         """Each variable's value in a bin that cannot be computed."""
 
@@ -112,84 +114,6 @@ class Estimator(Protocol):
 
     def estimate(self, batch: Batch) -> Values:
         """Each variable's value in each bin of the batch."""
-
-
-@dataclass(frozen=True)
-class SampleEstimator:
-    """Sample entropy, with the matches summed over the starting points."""
-
-    m: int
-    r: float | None
-    recompute_r: str | None
-    tolerance: float | None
-    bound: bool
-    backend: Backend
-
-    @property
-    def blanks(self) -> dict[str, float]:
-        return {"sampen": np.nan, "r": np.nan, "matches_m": 0, "matches_m1": 0}
-
-    @property
-    def shortest(self) -> int:
-        return self.m + 1
-
-    @property
-    def dtype(self) -> type[np.floating]:
-        # The MATLAB toolbox compares in float32, which would break ties with an absolute radius.
-        return np.float32 if self.tolerance is None else np.float64
-
-    def estimate(self, batch: Batch) -> Values:
-        radii = self._radii(batch).astype(self.dtype)
-        counts = self.backend.count_matches(batch.pools, self.m, radii)
-        matches_m, matches_m1 = (batch.total(column).astype(np.int64) for column in counts.T)
-        sampen = entropy_from_counts(matches_m, matches_m1)
-        if self.bound:
-            # The toolbox takes n from the last starting point, which has the fewest templates.
-            templates = np.full(sampen.size, np.nan)
-            np.fmin.at(templates, batch.bins, batch.pools.template_counts(self.m + 1))
-            pairs = np.where(templates > 1, templates * (templates - 1), np.nan)
-            sampen = np.where(matches_m1 == 0, np.log(pairs), sampen)
-        r = batch.mean(radii.astype(np.float64)) / batch.channel.gain
-        return {"sampen": sampen, "r": r, "matches_m": matches_m, "matches_m1": matches_m1}
-
-    def _radii(self, batch: Batch) -> NDArray[np.float64]:
-        channel, count = batch.channel, len(batch.pools)
-        if self.tolerance is not None:
-            return np.full(count, inclusive_radius(self.tolerance, channel.peak) * channel.gain)
-        assert self.r is not None
-        if self.recompute_r == "perscale_toi_sp":
-            return self.r * self.backend.standard_deviations(batch.pools)
-        if self.recompute_r == "per_scale":
-            centred = batch.filtered - _group_means(batch.filtered, channel.groups)
-            first_trials = batch.pools.starts[batch.pools.bounds[:-1]] // centred.shape[1]
-            return self.r * np.sqrt(_group_means(centred**2, channel.groups)[first_trials, 0])
-        trials = channel.trials if self.recompute_r == "per_toi" else batch.filtered
-        windows = Pools(trials.astype(self.dtype).ravel(), *batch.segments)
-        return self.r * self.backend.standard_deviations(windows)[batch.bins]
-
-
-@dataclass(frozen=True)
-class PermutationEstimator:
-    """Permutation entropy, averaged over the starting points."""
-
-    m: int
-    lag: int
-    normalize: bool
-    backend: Backend
-
-    dtype = np.float32
-
-    @property
-    def blanks(self) -> dict[str, float]:
-        return {"permen": np.nan}
-
-    @property
-    def shortest(self) -> int:
-        return max(self.m, (self.m - 1) * self.lag) + 1
-
-    def estimate(self, batch: Batch) -> Values:
-        entropies = pattern_entropies(batch.pools, self.m, self.lag, self.normalize)
-        return {"permen": batch.mean(entropies)}
 
 
 def split_in_batches(

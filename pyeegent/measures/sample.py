@@ -1,5 +1,8 @@
 """Sample entropy."""
 
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -12,6 +15,13 @@ from pyeegent.kernels.threads import run_tasks, thread_count
 from pyeegent.measures.series import Measured, as_series, measure_usable, unit_gain
 
 
+class Radius(NamedTuple):
+    """A share of the SD, or an absolute size."""
+
+    size: float
+    absolute: bool
+
+
 def entropy_from_counts(matches_m: Indices, matches_m1: Indices) -> NDArray[np.float64]:
     """ln(B / A), and NaN where no pair matches over m + 1 samples."""
     return np.log(matches_m / np.where(matches_m1 > 0, matches_m1, np.nan))
@@ -20,6 +30,39 @@ def entropy_from_counts(matches_m: Indices, matches_m1: Indices) -> NDArray[np.f
 def inclusive_radius(tolerance: float, peak: ArrayLike) -> NDArray[np.float64]:
     """An absolute radius, widened by rounding error so that 0.4 - 0.3 is within 0.1."""
     return tolerance + 4 * np.finfo(np.float64).eps * np.asarray(peak)
+
+
+def check_radius(r: float | None, tolerance: float | None) -> Radius:
+    """The radius that a user's two options give."""
+    if tolerance is None:
+        return Radius(_checks.number(above=0)("r", 0.2 if r is None else r), absolute=False)
+    if r is not None:
+        raise ValueError("Give either r (a share of the SD) or tolerance (absolute), not both.")
+    return Radius(_checks.number(least=0)("tolerance", tolerance), absolute=True)
+
+
+def map_rows(
+    work: Callable[[Pools, Block], NDArray[Any]], rows: Block, radius: Radius, n_jobs: int | None
+) -> NDArray[Any]:
+    """Share rows between threads, each as a pool with its radius, and stack what comes back."""
+    peak = np.abs(rows).max(axis=1)
+    gain = unit_gain(peak)
+    rows = rows * gain[:, None]
+    radii = (
+        inclusive_radius(radius.size, peak) * gain
+        if radius.absolute
+        else radius.size * rows.std(axis=1)
+    )
+    threads = min(thread_count(n_jobs), len(rows))
+    size = -(-len(rows) // (4 * threads))
+    found: dict[int, NDArray[Any]] = {}
+    run_tasks(
+        lambda k: work(Pools.from_rows(rows[k : k + size]), radii[k : k + size]),
+        range(0, len(rows), size),
+        threads,
+        found.__setitem__,
+    )
+    return np.concatenate([found[first] for first in sorted(found)])
 
 
 def sample_entropy(
@@ -66,31 +109,12 @@ def sample_entropy(
     array([2.2, 0.2])
     """
     m = _checks.integer(least=1)("m", m)
-    if r is not None and tolerance is not None:
-        raise ValueError("Give either r (a share of the SD) or tolerance (absolute), not both.")
-    share = _checks.number(above=0)("r", 0.2 if r is None else r)
-    if tolerance is not None:
-        tolerance = _checks.number(least=0)("tolerance", tolerance)
-    counter, threads = get_backend(backend), thread_count(n_jobs)
+    radius, counter = check_radius(r, tolerance), get_backend(backend)
 
     def measure(rows: Block) -> NDArray[np.float64]:
-        peak = np.abs(rows).max(axis=1)
-        gain = unit_gain(peak)
-        rows = rows * gain[:, None]
-        if tolerance is None:
-            radii = share * rows.std(axis=1)
-        else:
-            radii = inclusive_radius(tolerance, peak) * gain
-        counts = np.empty((len(rows), 2), np.int64)
-        size = -(-len(rows) // (4 * threads))
-        parts = [slice(first, first + size) for first in range(0, len(rows), size)]
-        if min(threads, len(parts)) > 1:
-            counter.prepare(np.float64)
-        run_tasks(
-            lambda part: counter.count_matches(Pools.from_rows(rows[part]), m, radii[part]),
-            parts,
-            min(threads, len(parts)),
-            counts.__setitem__,
+        counter.prepare("matches")
+        counts = map_rows(
+            lambda pools, radii: counter.count_matches(pools, m, radii), rows, radius, n_jobs
         )
         if unmatched := np.count_nonzero(counts[:, 1] == 0):
             warn(

@@ -33,10 +33,10 @@ def name_series(chosen: NDArray[np.bool_], name: str = "x") -> str:
     return listing((f"{name}{index}" for index in np.argwhere(chosen).tolist()), limit=5)
 
 
-def usable_series(series: Block, name: str = "x") -> NDArray[np.bool_]:
+def usable_series(series: Block, name: str = "x", flat_too: bool = False) -> NDArray[np.bool_]:
     """Which series are finite and not flat. Warns of the others."""
     finite = np.asarray(np.isfinite(series).all(axis=-1))
-    flat = finite & (series == series[..., :1]).all(axis=-1)
+    flat = finite & (series == series[..., :1]).all(axis=-1) & (not flat_too)
     if not finite.all():
         warn(
             f"The result is NaN for {name_series(~finite, name)}: it holds NaN or infinity. "
@@ -47,9 +47,11 @@ def usable_series(series: Block, name: str = "x") -> NDArray[np.bool_]:
     return np.asarray(finite & ~flat)
 
 
-def measure_usable(series: Block, measure: Callable[[Block], NDArray[Any]]) -> Measured:
+def measure_usable(
+    series: Block, measure: Callable[[Block], NDArray[Any]], flat_too: bool = False
+) -> Measured:
     """Apply a measure of rows to the usable series, and give NaN for the rest."""
-    usable = usable_series(series)
+    usable = usable_series(series, flat_too=flat_too)
     found = np.full(usable.shape, np.nan)
     if usable.any():
         found[usable] = measure(series[usable])

@@ -13,8 +13,6 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_MOST_LINES = 12
-
 
 def _edges(centres: np.ndarray, lone_width: float) -> np.ndarray:
     if centres.size == 1:
@@ -102,19 +100,10 @@ def entropy_curve(
     """
     values, title = figures.average_channels(figures.main_variable(result), channel)
     values, when = figures.average_within(values, "time", time)
-    further = [str(dim) for dim in values.dims if dim != "scale"][:1]
-    values = figures.only(values, [*further, "scale"], "An entropy curve").sortby("scale")
-    names = [f"{dim} {level}" for dim in further for level in values[dim].values] or [""]
-    figure, ax = figures.canvas(ax)
-    for name, line in zip(names, np.atleast_2d(values.values), strict=True):
-        entry = ", ".join(filter(None, [label, name]))
-        # A leading underscore would hide the entry.
-        shown = figures.literal(f" {entry}" if entry.startswith("_") else entry)
-        ax.plot(values["timescale"].values, line, marker=".", label=shown or None)
-    title = ", ".join(filter(None, [title, "" if label else when]))
-    ax.set(xlabel="Timescale (ms)", ylabel=figures.caption(values), title=title)
-    if (label or further) and len(names) <= _MOST_LINES:
-        ax.legend(frameon=False)
+    figure, ax = figures.draw_lines(
+        values, "scale", values["timescale"], label, ax, "An entropy curve"
+    )
+    ax.set(xlabel="Timescale (ms)", title=", ".join(filter(None, [title, "" if label else when])))
     return figure
 
 

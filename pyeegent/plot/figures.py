@@ -8,12 +8,14 @@ import xarray as xr
 
 from pyeegent._messages import listing
 from pyeegent.core.recording import channel_types
+from pyeegent.core.results import ENTROPIES
 from pyeegent.core.selection import pick_channels
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+_MOST_LEGEND_ENTRIES = 12
 Result = xr.Dataset | xr.DataArray
 
 
@@ -39,7 +41,7 @@ def main_variable(result: Result) -> xr.DataArray:
         return result
     if not isinstance(result, xr.Dataset):
         raise TypeError(f"Expected a result to draw, but got {type(result).__name__}.")
-    for name in "sampen", "permen", "avg":
+    for name in *ENTROPIES, "avg":
         if name in result:
             return result[name]
     raise ValueError(f"Pick the variable to draw, one of {listing(result.data_vars)}.")
@@ -122,3 +124,30 @@ def colour_scale(values: np.ndarray, clim: Sequence[float] | None) -> dict[str, 
     if clim is None:
         low, high = -max(-low, high), max(-low, high)
     return {"cmap": "RdBu_r", "vmin": low, "vmax": high}
+
+
+def draw_lines(
+    values: xr.DataArray,
+    dim: str,
+    x: xr.DataArray,
+    label: str | None,
+    ax: "Axes | None",
+    figure: str,
+) -> "tuple[Figure, Axes]":
+    """Draw values against `x` along `dim`, with a line for each value of one further dimension."""
+    further = [str(name) for name in values.dims if name != dim and values.sizes[name] > 1][:1]
+    x = only(x.broadcast_like(values), [*further, dim], figure).sortby(dim)
+    values = only(values, [*further, dim], figure).sortby(dim)
+    names = [f"{name} {level}" for name in further for level in values[name].values] or [""]
+    whole, ax = canvas(ax)
+    marker = "." if values.sizes[dim] <= 50 else None
+    for name, *line in zip(names, np.atleast_2d(x), np.atleast_2d(values), strict=True):
+        entry = ", ".join(filter(None, [label, name]))
+        # A leading underscore would hide the entry.
+        ax.plot(
+            *line, marker=marker, label=literal(f" {entry}" if entry[:1] == "_" else entry) or None
+        )
+    ax.set_ylabel(caption(values))
+    if (label or further) and len(names) <= _MOST_LEGEND_ENTRIES:
+        ax.legend(frameon=False)
+    return whole, ax

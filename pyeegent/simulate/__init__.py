@@ -1,5 +1,15 @@
 """Simulated recordings with known effects."""
 
+from pyeegent.simulate.henon import coupled_henon
+from pyeegent.simulate.mix_process import mix, mix_network
+from pyeegent.simulate.surrogates import iaaft_surrogate, phase_surrogate
 from pyeegent.simulate.task import irregularity_task
 
-__all__ = ["irregularity_task"]
+__all__ = [
+    "coupled_henon",
+    "iaaft_surrogate",
+    "irregularity_task",
+    "mix",
+    "mix_network",
+    "phase_surrogate",
+]

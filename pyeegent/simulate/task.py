@@ -6,6 +6,7 @@ import xarray as xr
 from pyeegent import _checks
 from pyeegent.core.arrays import from_array
 from pyeegent.core.history import with_step
+from pyeegent.simulate.seeds import generator
 
 _FSAMPLE = 256
 # The share of the effect that each channel shows.
@@ -41,12 +42,13 @@ def irregularity_task(n_trials: int = 60, *, seed: int | None = None) -> xr.Data
     (10, 19, 641)
     """
     n_trials = _checks.integer(least=1)("n_trials", n_trials)
-    seed = None if seed is None else _checks.integer(least=0)("seed", seed)
     times = np.arange(-_FSAMPLE, 1.5 * _FSAMPLE + 1) / _FSAMPLE
     during = (times >= 0.1) & (times <= 0.7)
     memory = 0.95 - 0.25 * np.outer(during, list(_EFFECT.values()))
-    samples = np.random.default_rng(seed).standard_normal((times.size, n_trials, len(_EFFECT)))
+    samples = generator(seed).standard_normal((times.size, n_trials, len(_EFFECT)))
     for k in range(1, times.size):
         samples[k] = memory[k] * samples[k - 1] + np.sqrt(1 - memory[k] ** 2) * samples[k]
     data = from_array(10 * samples.transpose(1, 2, 0), _FSAMPLE, list(_EFFECT), -1, chanunit="uV")
-    return with_step(data, "simulate.irregularity_task", {"n_trials": n_trials, "seed": seed})
+    return with_step(
+        data, "simulate.irregularity_task", {"n_trials": n_trials, "seed": seed and int(seed)}
+    )

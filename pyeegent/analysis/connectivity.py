@@ -1,0 +1,251 @@
+"""Networks from recordings."""
+
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+from itertools import permutations
+from typing import Any, NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from pyeegent import _checks
+from pyeegent._messages import listing, warn
+from pyeegent.core.analysis import Analysis, option
+from pyeegent.core.networks import NODES
+from pyeegent.core.progress import progress
+from pyeegent.core.recording import as_recording, coords_along
+from pyeegent.core.selection import Trials, check_channel, check_trials, pick_channels, pick_trials
+from pyeegent.core.windows import Timeline
+from pyeegent.kernels.backends import Backend, check_backend, get_backend
+from pyeegent.kernels.pools import Indices
+from pyeegent.kernels.stretches import Block
+from pyeegent.kernels.threads import check_n_jobs, checkpoint, run_tasks, thread_count
+from pyeegent.measures.coherence import Welch
+from pyeegent.measures.cross_symbols import CrossEntropy
+from pyeegent.measures.series import unit_gain
+
+_NAMES = {
+    "mscoh": "Magnitude-squared coherence",
+    "coh": "Coherence",
+    "cpe": "1 - normalised CPE",
+    "cbte": "1 - CBTE",
+}
+_WINDOWS_PER_TASK, _SAMPLES_PER_TASK = 128, 2**16
+
+
+class _Task(NamedTuple):
+    """Some windows of one trial."""
+
+    trial: int
+    windows: Indices
+    starts: Indices
+    samples: int
+
+
+def _cross_weights(
+    measure: CrossEntropy, backend: Backend, signals: Block, starts: Indices, samples: int
+) -> Block:
+    """Each channel is ordered once, and each pair's symbols serve all the windows."""
+    orders = [measure.orders(signal) for signal in signals]
+    weights = np.ones((starts.size, len(signals), len(signals)))
+    for leader, follower in permutations(range(len(signals)), 2):
+        checkpoint()
+        symbols = measure.symbols(orders[leader], orders[follower])
+        weights[:, leader, follower] -= measure.entropies(symbols, starts, samples, backend)
+    return weights.clip(0, 1)
+
+
+def _unusable(signals: Block, starts: Indices, samples: int) -> NDArray[np.bool_]:
+    """Window x channel: whether the window holds a gap, or is flat."""
+
+    def counts(marks: NDArray[np.bool_], length: int) -> Indices:
+        before = np.zeros((len(marks), marks.shape[1] + 1), np.int32)
+        np.cumsum(marks, axis=1, out=before[:, 1:])
+        return np.asarray(before[:, starts + length] - before[:, starts]).T
+
+    steps = counts(signals[:, 1:] != signals[:, :-1], samples - 1)
+    return np.asarray((counts(~np.isfinite(signals), samples) > 0) | (steps == 0))
+
+
+class ConnectivityAnalysis(Analysis):
+    """A weighted network for each trial, or for each sliding window.
+
+    A channel whose window is flat or holds NaN has NaN edges there, with a warning.
+
+    Parameters
+    ----------
+    cfg : dict or path, optional
+        Options as a mapping or a YAML file. Keywords override it.
+    method : {"mscoh", "coh", "cpe", "cbte"}
+        Magnitude-squared coherence, or its square root, averaged over the bins of `foilim`; or 1
+        minus the normalised cross-permutation or cross-bubble transition entropy.
+    timwin : float, optional
+        Window length in seconds. Without it, each trial gives one network.
+    step : float, optional
+        Seconds from one window to the next, rounded to samples. By default `timwin`.
+    foilim : (float, float)
+        For coherence, the band in Hz, both edges included.
+    nperseg, noverlap, nfft : int, optional
+        Welch's Hamming segments, in samples. The defaults are those of MATLAB's ``mscohere``: the
+        window over 4.5, half of that, and the next power of two but at least 256. Segments are
+        not detrended, so remove offsets first.
+    d : int, optional
+        For the entropies, the embedding dimension: by default 5 for "cpe" and 10 for "cbte".
+    tau : int
+        Their lag, in samples.
+    directed : bool
+        For the entropies, keep the direction in which `channel` orders `channel_to`. By default
+        the two directions are averaged, as graph metrics need.
+    channel : str or list of str
+        The nodes: labels, "all", types, wildcards and exclusions.
+    trials : "all" or array_like
+        Positions that count from 0, or a mask of booleans.
+    backend : {"auto", "numba", "numpy"}
+        What counts the entropies' symbols. Coherence is always computed by NumPy.
+    n_jobs : int, optional
+        Threads. By default, all cores.
+
+    Examples
+    --------
+    >>> import pyeegent as pe
+    >>> data = pe.simulate.irregularity_task(n_trials=2, seed=0)
+    >>> nets = pe.ConnectivityAnalysis(foilim=(8, 13), timwin=1.0, step=0.5).run(data)
+    >>> dict(nets.weight.sizes)
+    {'trial': 2, 'time': 4, 'channel': 19, 'channel_to': 19}
+    """
+
+    method: str = option(_checks.choice(*_NAMES), "mscoh")
+    timwin: float | None = option(_checks.number(above=0, most=1e9))
+    step: float | None = option(_checks.number(above=0, most=1e9))
+    foilim: tuple[float, float] = option(_checks.interval(least=0))
+    nperseg: int | None = option(_checks.integer(least=2))
+    noverlap: int | None = option(_checks.integer(least=0))
+    nfft: int | None = option(_checks.integer(least=2, most=2**24))
+    d: int | None = option(_checks.integer())
+    tau: int = option(_checks.integer(least=1), 1)
+    directed: bool = option(_checks.flag, False)
+    channel: tuple[str, ...] = option(check_channel, ("EEG",))
+    trials: Trials = option(check_trials, "all")
+    backend: str = option(check_backend, "auto")
+    n_jobs: int | None = option(check_n_jobs)
+
+    def _reconcile(self, given: set[str]) -> None:
+        if self.timwin is None:
+            self._unused("without timwin", "step")
+        elif self.step is None:
+            self._set("step", self.timwin)
+        if self.method in ("cpe", "cbte"):
+            self._unused(f"with method={self.method!r}", "foilim", "nperseg", "noverlap", "nfft")
+            self._set("d", {"cpe": 5, "cbte": 10}[self.method] if self.d is None else self.d)
+            CrossEntropy.checked(self.method == "cbte", self.d, self.tau)
+        elif self.foilim is None or self.foilim[1] == 0:
+            raise ValueError(
+                f"method={self.method!r} needs foilim, the band in Hz, such as (8, 13)."
+            )
+        else:
+            self._unused(f"with method={self.method!r}", "d", "tau", "directed")
+
+    def _estimator(
+        self, samples: int, fsample: float, backend: Backend
+    ) -> Callable[[Block, Indices], Block]:
+        """The function from finite signals and the starts of windows to their networks."""
+        if self.method in ("mscoh", "coh"):
+            welch = Welch.plan(
+                samples, fsample, self.foilim, self.nperseg, self.noverlap, self.nfft
+            )
+            return partial(welch.coherence, squared=self.method == "mscoh")
+        measure = CrossEntropy.checked(self.method == "cbte", self.d, self.tau)
+        # With no more symbols than kinds of them, the entropy reflects the window's length.
+        if samples < (shortest := measure.span + measure.kinds + 1):
+            raise ValueError(
+                f"A window of {samples} samples is too short for d={self.d} with tau={self.tau}, "
+                f"which needs at least {shortest} ({shortest / fsample:g} s)."
+            )
+        backend.prepare("symbols")
+        return partial(_cross_weights, measure, backend, samples=samples)
+
+    def _windows(self, timeline: Timeline) -> tuple[Indices, int]:
+        """The first column of each sliding window, and their length."""
+        assert self.timwin is not None and self.step is not None
+        samples, stride = (int(x * timeline.fsample + 0.5) for x in (self.timwin, self.step))
+        first = timeline.firsts[timeline.lengths > 0].min(initial=timeline.stops.max())
+        if samples > timeline.lengths.max() or samples < 2:
+            raise ValueError(
+                f"No trial holds a window of timwin={self.timwin:g}. {timeline.describe()}"
+            )
+        if stride < 1 or self.step > 10 * timeline.lengths.max() / timeline.fsample:
+            raise ValueError(
+                f"step={self.step:g} is under a sample, or beyond the data. {timeline.describe()}"
+            )
+        return np.arange(first, timeline.stops.max() - samples + 1, stride), samples
+
+    def _tasks(self, timeline: Timeline) -> Iterator[_Task]:
+        sliding = None if self.timwin is None else self._windows(timeline)
+        for trial, (first, stop) in enumerate(zip(timeline.firsts, timeline.stops, strict=True)):
+            starts, samples = sliding or (np.array([first]), int(stop - first))
+            inside = np.flatnonzero((starts >= first) & (starts + max(samples, 1) <= stop))
+            stride = int(starts[1] - starts[0]) if starts.size > 1 else 1
+            size = int(np.clip(max(_SAMPLES_PER_TASK, samples) // stride, 1, _WINDOWS_PER_TASK))
+            for windows in (inside[k : k + size] for k in range(0, inside.size, size)):
+                yield _Task(trial, windows, starts[windows], samples)
+
+    def run(self, data: xr.DataArray) -> xr.Dataset:
+        """Compute the networks of a recording (trial x channel x time) in any unit.
+
+        Returns
+        -------
+        xarray.Dataset, shape (trial, time, channel, channel_to)
+            `weight`, from 0 to 1 and with 1 on the diagonal. `time` is each window's centre, and
+            is absent without `timwin`. Windows outside a shorter trial are NaN.
+        """
+        data = as_recording(data)
+        channels, trials = pick_channels(data, self.channel), pick_trials(len(data), self.trials)
+        if channels.size < 2:
+            raise ValueError("A network needs two channels or more, but channel selects one.")
+        timeline, backend = Timeline.of(data)[trials], get_backend(self.backend)
+        tasks, values = list(self._tasks(timeline)), data.values
+        if not tasks:
+            raise ValueError(f"No trial holds a whole window. {timeline.describe()}")
+        plan = cache(lambda samples: self._estimator(samples, timeline.fsample, backend))
+        estimators = {task.samples: plan(task.samples) for task in tasks}
+
+        def work(task: _Task) -> Block:
+            span = slice(task.starts[0], task.starts[-1] + task.samples)
+            signals = values[trials[task.trial], channels, span].astype(np.float64, copy=False)
+            starts = task.starts - span.start
+            unusable = _unusable(signals, starts, task.samples)
+            signals[~np.isfinite(signals)] = 0
+            signals *= unit_gain(np.abs(signals).max(axis=1, keepdims=True))
+            found = estimators[task.samples](signals, starts)
+            found[:, np.arange(channels.size), np.arange(channels.size)] = 1
+            found[unusable[:, :, None] | unusable[:, None]] = np.nan
+            return found if self.directed else (found + found.swapaxes(1, 2)) / 2
+
+        def collect(task: _Task, found: Block) -> None:
+            weights[task.trial, task.windows] = found
+            spoilt[:] += np.isnan(found.diagonal(axis1=1, axis2=2)).sum(axis=0)
+            advance(task.windows.size)
+
+        coords: dict[Any, Any] = {
+            name: x[trials] for name, x in coords_along(data, "trial").items()
+        }
+        coords |= {name: x[channels] for name, x in coords_along(data, "channel").items()}
+        coords |= coords_along(data) | {"channel_to": coords["channel"].values}
+        if self.timwin is not None:
+            starts, samples = self._windows(timeline)
+            centres = data["time"].values[0] + (starts + (samples - 1) / 2) / timeline.fsample
+            coords["time"] = xr.Variable("time", centres, {"long_name": "Time", "units": "s"})
+        weights = np.full((trials.size, len(coords.get("time", [0])), *[channels.size] * 2), np.nan)
+        spoilt = np.zeros(channels.size, np.int64)
+        with progress(sum(task.windows.size for task in tasks), "Networks") as advance:
+            run_tasks(work, tasks, min(thread_count(self.n_jobs), len(tasks)), collect)
+        if spoilt.any():
+            names = listing(
+                f"{x} ({n})" for x, n in zip(coords["channel_to"], spoilt, strict=True) if n
+            )
+            warn(f"Edges are NaN where a channel is flat or has a gap, in windows of {names}.")
+        dims, shown = ("trial", "time", *NODES), {"long_name": _NAMES[self.method]}
+        weight = xr.Variable(dims, weights, shown)[:, slice(None) if self.timwin else 0]
+        ran = backend.name if self.d else "numpy"
+        return self._recorded(xr.Dataset({"weight": weight}, coords), data, backend=ran)
