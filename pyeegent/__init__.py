@@ -3,7 +3,7 @@
 The public interface is what ``__all__`` lists here and in the subpackages named in it.
 """
 
-from pyeegent import measures, plot, preprocessing, simulate
+from pyeegent import datasets, measures, plot, preprocessing, simulate
 from pyeegent._version import __version__
 from pyeegent.analysis.connectivity import ConnectivityAnalysis
 from pyeegent.analysis.entropy import EntropyAnalysis
@@ -40,6 +40,7 @@ __all__ = [
     "__version__",
     "channel_neighbours",
     "channel_positions",
+    "datasets",
     "export",
     "from_array",
     "from_mne",

@@ -21,6 +21,12 @@ ANALYSES = [
     pe.EntropyAnalysis(toi=[0.1], timescales=[1, 2], groupby="condition"),
     pe.EntropyAnalysis(method="permen", keeptrials=True, coarsegrainmethod="pointavg"),
     pe.EntropyAnalysis(tolerance=1, timescales=[1], channel="Fz"),
+    pe.EntropyAnalysis(method="fuzzen", toi=0.1, timescales=[1, 2], channel="Fz"),
+    pe.ConnectivityAnalysis(foilim=(8, 13)),
+    pe.ConnectivityAnalysis(method="cpe", timwin=1, step=0.25, channel="C*"),
+    pe.NetworkAnalysis(metrics="all", n_nulls=5),
+    pe.VariabilityAnalysis(),
+    pe.FlexibilityAnalysis(),
     pe.TimelockAnalysis(groupby="condition", latency="poststim"),
     pre.AppendData(),
     pre.Baseline(baselinewindow=(-np.inf, 0)),
@@ -53,6 +59,12 @@ def input_for(analysis):
     data = trials(labels=TEN_TWENTY).assign_coords(
         subject="s01", onset=("trial", 0.5 + 2 * np.arange(12))
     )
+    if isinstance(analysis, pe.NetworkAnalysis | pe.FlexibilityAnalysis):
+        return pe.ConnectivityAnalysis(foilim=(8, 13)).run(data).weight
+    if isinstance(analysis, pe.VariabilityAnalysis):
+        return (
+            pe.ConnectivityAnalysis(foilim=(8, 13), timwin=0.5, step=0.03).run(data[:2, :4]).weight
+        )
     return data + (data > 4) * 2  # ICA needs data that are not Gaussian
 
 

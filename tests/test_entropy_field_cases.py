@@ -26,7 +26,7 @@ def test_a_difference_equal_to_the_radius_matches(backend, length):
     assert [result.matches_m.item(), result.matches_m1.item()] == expected
 
 
-@pytest.mark.parametrize("method", ["sampen", "permen"])
+@pytest.mark.parametrize("method", ["sampen", "permen", "fuzzen"])
 @pytest.mark.parametrize("polyremoval", [-1, 0, 2])
 @pytest.mark.parametrize(("gain", "offset"), [(1e-6, 0), (1e-15, 0), (1e-200, 0), (1, 2.3e5)])
 def test_units_and_offsets_do_not_matter(method, polyremoval, gain, offset):
@@ -84,7 +84,7 @@ def test_infinity_and_empty_channels_are_named():
         assert entropy(data).isnull().all(["scale", "time"]).values.tolist() == [True, False]
 
 
-@pytest.mark.parametrize("method", ["sampen", "permen"])
+@pytest.mark.parametrize("method", ["sampen", "permen", "fuzzen"])
 @pytest.mark.parametrize("flat", [0.0, 3.7, np.arange(12.0)[:, None] / 3, np.arange(193) / 7])
 def test_a_flat_channel_is_nan_and_named(method, flat):
     data = trials()
@@ -133,6 +133,7 @@ CHANGES = {
     "tolerance": 0.7,
     "recompute_r": "per_toi",
     "t_lag": 2,
+    "n": 1,
     "nrm": False,
     "coarsegrainmethod": "pointavg",
     "filtmethod": "hp",
@@ -147,7 +148,14 @@ CHANGES = {
 
 @pytest.mark.filterwarnings("ignore:The entropy is NaN")
 @pytest.mark.parametrize(
-    "base", [{}, {"method": "permen"}, {"coarsegrainmethod": "pointavg"}, {"tolerance": 1}]
+    "base",
+    [
+        {},
+        {"method": "permen"},
+        {"method": "fuzzen"},
+        {"coarsegrainmethod": "pointavg"},
+        {"tolerance": 1},
+    ],
 )
 @pytest.mark.parametrize("name", CHANGES)
 def test_an_option_changes_the_result_or_is_refused(name, base):

@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 from signals import ar1
 
-from pyeegent.measures import permutation_entropy, sample_entropy
+from pyeegent.measures import fuzzy_entropy, permutation_entropy, sample_entropy
 
-MEASURES = [sample_entropy, permutation_entropy]
+MEASURES = [sample_entropy, permutation_entropy, fuzzy_entropy]
 
 
 @pytest.mark.parametrize("m", [2, 3])
@@ -41,7 +41,8 @@ def test_a_difference_equal_to_the_radius_matches(backend, length, unit):
 )
 def test_units_and_offsets_do_not_matter(measure, gain, offset):
     x = ar1(800)
-    assert measure(x * gain + offset) == pytest.approx(measure(x), abs=1e-12)
+    stored = (x + offset) - offset  # what float64 keeps of x beside the offset
+    assert measure(x * gain + offset) == pytest.approx(measure(stored), abs=1e-12)
 
 
 @pytest.mark.parametrize("measure", MEASURES)

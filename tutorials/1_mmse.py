@@ -5,13 +5,10 @@
 # shows the FieldTrip lines that it replaces.
 
 # %%
-import os
-from pathlib import Path
-
 import pyeegent as pe
 from pyeegent import preprocessing as pre
 
-file = Path(os.environ["PYEEGENT_DATA"]) / "eeglab/eeglab_data.set"
+file = pe.datasets.fetch("eeglab", "eeglab_data.set")
 data = pe.read(file)
 events = pe.read_events(file)
 print(events.head())

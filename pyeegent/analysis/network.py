@@ -134,16 +134,12 @@ class NetworkAnalysis(Analysis):
         rows = np.flatnonzero(~np.isnan(weights).any(axis=(1, 2)))
         # Wholly NaN networks are the padding of shorter trials.
         if spoilt := int((np.isfinite(weights).sum(axis=(1, 2)) > nodes).sum()) - rows.size:
-            warn(
-                f"The metrics are NaN for {spoilt} networks with NaN edges. Drop those channels."
-            )
+            warn(f"The metrics are NaN for {spoilt} networks with NaN edges. Drop those channels.")
         found = self._compute(weights, rows, backend)
         if broken := np.isinf(found.get("path_length", 0)).sum():
             warn(f"The path length is infinite in {broken} networks, which are disconnected.")
         if undefined := np.isnan(found["small_worldness"][rows]).sum() if self.n_nulls else 0:
-            warn(
-                f"Small-worldness is NaN in {undefined} cases: they or the nulls are too sparse."
-            )
+            warn(f"Small-worldness is NaN in {undefined} cases: they or the nulls are too sparse.")
         variables = {}
         for name, values in found.items():
             by_node = name == "strength" or (name in _OF_NODES and self.nodal)

@@ -23,22 +23,27 @@ _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff", ".eps")
 
 
 def _default_toi(data: xr.DataArray, timwin: float | None) -> list[float] | None:
-    """Windows across the time that at least half of the trials cover, 50 ms apart or more.
+    """Windows across the time that most trials cover, 50 ms apart or more.
 
     Continuous data get none, unless a window length was asked for.
     """
     timeline = Timeline.of(data)
     starts = timeline.origins + timeline.firsts / timeline.fsample
     ends = timeline.origins + (timeline.stops - 1) / timeline.fsample
-    if timwin is None and (starts.size == 1 or np.sort(starts)[1] > np.sort(ends)[0]):
-        return None
     half = (timwin or DEFAULT_TIMWIN) / 2
     first, last = np.median(starts) + half, np.median(ends) - half
     step = _STEP * max(math.ceil((last - first) / _STEP / _MOST_WINDOWS), 1)
     steps = range(math.ceil(first / step - 1e-9), math.floor(last / step + 1e-9) + 1)
-    if not steps and timwin is not None:
-        return [round(float(first + last) / 2, 6)]  # the analysis says what does not fit
-    return [round(k * step, 6) for k in steps] or None
+    toi = [round(k * step, 6) for k in steps] or [round(float(first + last) / 2, 6)]
+    covering = [((starts <= x - half + 1e-6) & (ends >= x + half - 1e-6)).sum() for x in toi]
+    shared = [x for x, n in zip(toi, covering, strict=True) if n > starts.size / 2]
+    if timwin is None:
+        return shared if shared and starts.size > 1 else None
+    if not shared and any(covering):
+        raise ValueError(
+            "The trials share no window. Leave out --timwin to pool them, or give --toi."
+        )
+    return shared or toi  # the analysis says what does not fit
 
 
 def _check_outputs(output: str, picture: str | None, *inputs: str | None) -> None:

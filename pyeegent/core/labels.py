@@ -13,10 +13,11 @@ _TYPE_PATTERNS = {
     "eog": r"eog|^[vh]eo[glru]?$|^(lo|io|so)[12]$|^[lr]oc\b",
     "ecg": r"e[ck]g",
     "emg": r"emg",
-    "trigger": r"^(status|trig|marker|event|stim|sti ?\d|uppt\d|sync)",
+    "trigger": r"^(status|trig(ger)?s?|markers?|events?|stim|sti|uppt|sync)([ _-]?(\d+|channel))?$",
     "meg": r"^meg ?\d|^m[lrz][cfopt]\d\d",
-    "misc": r"^(exg|aux|misc|bip|erg|gsr|eda|resp|temp|plet|ppg|spo2|sao2|pulse|photo|acc|gyro"
-    r"|u?adc\d|dc ?\d|hlc\d|sclk)|^(eeg )?[am][12] ?- ?[am][12]$",
+    "misc": r"^(exg|aux|misc|bip|ergo?|gsr|eda|resp(iration)?|temp(erature)?|pleth?|ppg|spo2|sao2"
+    r"|pulse|photo(diode|sensor|ic)?|u?adc|dc|hlc|sclk)([ _-]?(\d+|left|right))?$"
+    r"|^(acc(el)?|gyro)[ _-]?[xyz]$|^(eeg )?[am][12] ?- ?[am][12]$",
 }
 CHANNEL_TYPES = ("eeg", *_TYPE_PATTERNS, "component")
 

@@ -136,11 +136,11 @@ def coords_along(data: xr.DataArray | xr.Dataset, *dims: str) -> dict[Hashable, 
 
 
 def lay_out(
-    trials: Sequence[NDArray[Any]], starts: ArrayLike, fsample: float
+    trials: Sequence[NDArray[Any]], starts: ArrayLike, fsample: float, room: float = 2
 ) -> tuple[NDArray[np.float64], dict[Hashable, Any]]:
     """Pad trials (channel x time) into one array. Returns it, and its coordinates of time.
 
-    Trials share a time axis if they lie on one grid and that takes less than twice the room.
+    Trials share a time axis if they lie on one grid and that takes under `room` times the longest.
     Otherwise `time` counts from each trial's `trial_start`.
     """
     lengths = np.array([trial.shape[1] for trial in trials])
@@ -152,7 +152,7 @@ def lay_out(
     shifts = (starts - earliest) * fsample
     on_grid = np.abs(shifts - shifts.round()).max() <= GRID_TOLERANCE
     coords: dict[Hashable, Any] = {}
-    if on_grid and (shifts.round() + lengths).max() < 2 * lengths.max():
+    if on_grid and (shifts.round() + lengths).max() < room * lengths.max():
         columns, origin = shifts.round().astype(np.int64), earliest * fsample
     else:
         columns, origin = np.zeros_like(lengths), 0.0
@@ -181,12 +181,19 @@ def split_trials(data: xr.DataArray) -> tuple[list[NDArray[Any]], NDArray[np.flo
 
 def on_shared_axis(data: xr.DataArray, purpose: str) -> xr.DataArray:
     """A recording in which `time` holds for every trial."""
-    shifts = time_shifts(data)
-    if np.ptp(shifts) * sampling_rate(data) > GRID_TOLERANCE:
-        raise ValueError(
-            f"{purpose} needs trials that share a time axis, but these have their own starts. "
-            "To lock them to their starts, use data.drop_vars('trial_start')."
-        )
     if "trial_start" not in data.coords:
         return data
-    return data.drop_vars("trial_start").assign_coords(time=data["time"] + shifts[0])
+    fsample, (trials, starts) = sampling_rate(data), split_trials(data)
+    ends = starts + np.array([trial.shape[1] - 0.5 for trial in trials]) / fsample
+    middle = np.median(starts + ends) / 2
+    if ((starts <= middle) & (middle < ends)).mean() > 0.5:
+        values, coords = lay_out(trials, starts, fsample, room=MOST_PADDING)
+        if "trial_start" not in coords:
+            kept = {name: x.variable for name, x in data.coords.items() if "time" not in x.dims}
+            del kept["trial_start"]
+            return xr.DataArray(values, kept | coords, DIMS, data.name, data.attrs)
+    raise ValueError(
+        f"{purpose} needs trials that share a time axis, but these hardly overlap, or their "
+        "samples fall at different times. To lock consecutive pieces to their starts, use "
+        "Realign(zero='trial_start')."
+    )

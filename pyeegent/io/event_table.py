@@ -22,7 +22,7 @@ def event_table(
     trials: ArrayLike | None = None,
 ) -> pd.DataFrame:
     """Events in the order of time. `trials` is for files that are cut into epochs."""
-    table: dict[str, Any] = {} if trials is None else {"trial": trials}
+    table: dict[str, Any] = {} if trials is None else {"epoch": trials}
     order = [*table, "onset"]
     table |= {
         "onset": np.asarray(onsets, np.float64),
@@ -32,7 +32,7 @@ def event_table(
         "sample": np.asarray(samples).astype(np.int64),
     }
     for name, column in (columns or {}).items():
-        table[f"event_{name}" if name in (*table, "trial") else name] = column
+        table[f"event_{name}" if name in (*table, "epoch") else name] = column
     return pd.DataFrame(table).sort_values(order, kind="stable", ignore_index=True)
 
 

@@ -12,6 +12,12 @@ from pyeegent.io.sidecar import sidecar_of
 _COUNTS = ("matches_m", "matches_m1", "ntrials")
 
 
+def _typed(name: str, values: np.ndarray) -> np.ndarray:
+    """Counts as integers, unless they have been averaged."""
+    whole = name in (*_COUNTS, "dof") and bool((values == values.round()).all())
+    return values.astype(np.int64 if whole else np.float64)
+
+
 def is_entropy(struct: Struct) -> bool:
     """Whether a structure holds multiscale entropy."""
     return {"label", "timescales"} <= struct.keys() and any(x in struct for x in ENTROPIES)
@@ -46,7 +52,7 @@ def read_entropy(struct: Struct) -> xr.Dataset:
         axes[last] = sidecar["coords"][last][1]
     shape = [np.size(axis) for axis in axes.values()]  # type: ignore[arg-type]
     variables = {
-        name: shaped(numbers(struct, name), shape, name).astype(int if name in _COUNTS else float)
+        name: _typed(name, shaped(numbers(struct, name), shape, name))
         for name in (*ENTROPIES, "r", *_COUNTS)
         if name in struct
     }
@@ -65,7 +71,5 @@ def read_time_series(struct: Struct) -> xr.DataArray | xr.Dataset:
         return data
     shape, dims = data.shape[1:], data.dims[1:]
     arrays = {name: shaped(numbers(struct, name), shape, name) for name in names if name in struct}
-    variables = {
-        name: (dims, x.astype(int if name == "dof" else float)) for name, x in arrays.items()
-    }
+    variables = {name: (dims, _typed(name, x)) for name, x in arrays.items()}
     return xr.Dataset(variables, {dim: data[dim].variable for dim in dims})

@@ -21,6 +21,7 @@ from pyeegent.core.recording import (
     channel_units,
     coords_along,
     sampling_rate,
+    split_trials,
     time_shifts,
 )
 from pyeegent.io.pieces import from_pieces
@@ -107,13 +108,24 @@ def convert_raw(
             borders.append(np.ceil(onset * fsample - 0.01))
         elif text == _GAP:
             samples[:, round(onset * fsample) : round((onset + duration) * fsample)] = np.nan
+    cuts, starts = pieces or (borders, None)
+    data = from_pieces(samples, fsample, borders=cuts, starts=starts, **channels)
     sidecar = read_sidecar(raw.info["description"])
-    if sidecar and not borders:
-        data = from_array(samples, fsample, tmin=sidecar["tmin"] + raw.first_time, **channels)
-    else:
-        data = from_pieces(samples, fsample, borders=(pieces or [borders])[0],
-                           starts=pieces[1] if pieces else None, **channels)  # fmt: skip
-    return _finish(data, raw)
+    if not sidecar.get("continuous"):
+        return _finish(data, raw)
+    trials, times = split_trials(data) if len(data) > 1 else ([samples], np.zeros(1))
+    times += sidecar["tmin"] + raw.first_time
+    data = _finish(from_array(trials, fsample, tmin=times, **channels), raw)
+    if len(trials) > 1:  # the pieces all belong to the one trial that went out
+        own = {
+            name: x
+            for name, x in sidecar["coords"].items()
+            if x[0] == ("trial",) and name != "trial"
+        }
+        data = data.assign_coords(
+            {name: ("trial", x[1].repeat(len(trials))) for name, x in own.items()}
+        )
+    return data
 
 
 def convert_epochs(epochs: Any) -> xr.DataArray:
@@ -121,11 +133,14 @@ def convert_epochs(epochs: Any) -> xr.DataArray:
     gains, channels = _channels(epochs, None)
     samples = epochs.get_data(verbose="error") * gains  # also drops what MNE rejects
     fsample, sidecar = epochs.info["sfreq"], read_sidecar(epochs.info["description"])
+    if sidecar.get("continuous"):  # cut in MNE from a Raw of ours, whose times no longer hold
+        sidecar = {}
     columns = {} if epochs.metadata is None else dict(epochs.metadata.items())
     if not sidecar:
         names = {code: name for name, code in epochs.event_id.items()}
         columns.setdefault("event", [names.get(code, str(code)) for code in epochs.events[:, 2]])
         columns.setdefault("event_code", epochs.events[:, 2])
+        columns.setdefault("event_sample", epochs.events[:, 0])
     own = {
         name: columns.pop(name) for name in ("trial", "trial_start") if sidecar and name in columns
     }
@@ -150,7 +165,8 @@ def from_mne(instance: Any) -> xr.DataArray:
     -------
     xarray.DataArray, shape (trial, channel, time)
         Volts become microvolts. A Raw starts at time 0, and has one trial for each piece between
-        its boundaries. The events and metadata of Epochs become coordinates along `trial`.
+        its boundaries; its annotations are kept in ``attrs``, for `to_mne`.
+        The events and metadata of Epochs become coordinates along `trial`.
 
     Examples
     --------
@@ -165,6 +181,17 @@ def from_mne(instance: Any) -> xr.DataArray:
         raise TypeError(f"from_mne takes a Raw or Epochs, but got {type(instance).__name__}.")
     is_raw = isinstance(instance, mne.io.BaseRaw)
     data = convert_raw(instance) if is_raw else convert_epochs(instance.copy())
+    if is_raw:
+        start = float(
+            data["time"].values[0] + time_shifts(data)[0] + np.ravel(data.coords.get("onset", 0))[0]
+        )
+        notes = [
+            (float(x) + start, float(n), str(text))
+            for x, n, text in annotation_rows(instance)
+            if text != _GAP
+        ]
+        data.attrs.pop("annotations", None)
+        data.attrs |= {"annotations": notes} if notes else {}
     return with_step(data, "from_mne", {}, data)
 
 
@@ -198,7 +225,11 @@ def _make_info(data: xr.DataArray, tmin: float) -> tuple[Any, NDArray[np.float64
     per_trial = [str(name) for name in coords_along(data, "trial") if data.sizes["trial"] > 1]
     channels = dict(zip(labels, zip(kinds, types, gains, units, strict=True), strict=True))
     info["description"] = write_sidecar(
-        data, ["time", "trial_start", *per_trial], channels=channels, tmin=tmin
+        data,
+        ["time", "trial_start", *per_trial],
+        channels=channels,
+        tmin=tmin,
+        continuous=len(data) == 1,
     )
     return info, np.array(gains)[:, None]
 
@@ -232,20 +263,29 @@ def to_mne(data: xr.DataArray) -> Any:
     fsample, first = sampling_rate(data), float(data["time"].values[0])
     count = data.sizes["trial"]
     if count == 1:
-        info, gains = _make_info(data, first + float(time_shifts(data)[0]))
+        start = first + float(time_shifts(data)[0])
+        info, gains = _make_info(data, start)
         raw = mne.io.RawArray(data.values[0] / gains, info, verbose="error")
         gaps = find_stretches(np.isnan(data.values[0]).all(axis=0)[None])
         notes = mne.Annotations(gaps.firsts / fsample, gaps.lengths / fsample, _GAP)
+        origin = start + float(np.ravel(data.coords.get("onset", 0))[0])
+        for onset, duration, text in data.attrs.get("annotations", ()):
+            notes.append(onset - origin, duration, text)
         return raw.set_annotations(notes, verbose="error")
     tmin = round(first * fsample) / fsample
     info, gains = _make_info(data, first - tmin)
     metadata = pd.DataFrame({name: x.values for name, x in coords_along(data, "trial").items()})
-    names, codes = np.unique(
-        [str(x) for x in metadata.get("event", ["1"] * count)], return_inverse=True
-    )
-    samples = np.arange(count) * data.sizes["time"]
-    events = np.column_stack([samples, np.zeros(count, int), codes + 1])
-    event_id = {str(name): code + 1 for code, name in enumerate(names)}
+    names = np.array([str(x) for x in metadata.get("event", ["1"] * count)])
+    codes = np.unique(names, return_inverse=True)[1] + 1
+    # Codes and samples that came from MNE go back, as long as they still fit.
+    own = np.asarray(metadata.get("event_code", codes))
+    if own.dtype.kind == "i" and len({*zip(names, own, strict=True)}) == len({*own}) == codes.max():
+        codes = own
+    samples = np.asarray(metadata.get("event_sample", []))
+    if samples.dtype.kind != "i" or len(set(samples)) < count:
+        samples = np.arange(count) * data.sizes["time"]
+    events = np.column_stack([samples, np.zeros(count, int), codes])
+    event_id = dict(zip(names.tolist(), codes.tolist(), strict=True))
     return mne.EpochsArray(
         data.values / gains, info, events, tmin, event_id, metadata=metadata, verbose="error"
     )

@@ -142,7 +142,7 @@ def read_events(path: PathLike, variable: str | None = None) -> pd.DataFrame:
     -------
     pandas.DataFrame
         One row an event: `onset` and `duration` (s), `type` and `value` as in FieldTrip,
-        `sample` (from 0), and any further fields of the file. EEGLAB epochs add `trial`, and
+        `sample` (from 0), and any further fields of the file. EEGLAB epochs add `epoch`, and
         their onsets lie on that trial's time axis.
 
     Examples

@@ -54,7 +54,9 @@ def restore(container: Restored, sidecar: dict[str, Any], keep: Collection[str] 
     coords = {
         name: xr.Variable(*coord)
         for name, coord in stored.items()
-        if valid.issuperset(coord[0]) and (name in valid or name not in (*keep, *container.dims))
+        if name != "trial_start"  # the reader has laid out the trials' times anew
+        and valid.issuperset(coord[0])
+        and (name in valid or name not in (*keep, *container.dims))
     }
     restored = container.assign_coords(coords).assign_attrs(sidecar.get("attrs", {}))
     for name, attrs in sidecar.get("variables", {}).items():

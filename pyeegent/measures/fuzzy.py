@@ -22,6 +22,7 @@ def membership_sums(
     for pool in np.flatnonzero(radii > 0).tolist():
         starts = pools.template_starts(m + 1, pool, pool + 1)
         templates = pools.samples[starts + pools.step * np.arange(m + 1)[:, None]]
+        templates = templates - templates[0]  # exact, where an offset would blur the means
         for column, rows in enumerate([templates[:m], templates]):
             centred = (rows - rows.mean(axis=0)) / radii[pool]
             # Two samples about their mean mirror each other, so one tells their distance.

@@ -43,8 +43,8 @@ def _resample_codes(trace: Block, sources: Block) -> Block:
 class Resample(Analysis):
     """Change the sampling rate with SciPy's polyphase filter, which prevents aliasing.
 
-    The new samples lie on a grid through time 0, inside each stretch. A gap keeps at least one
-    NaN. Trigger channels keep their codes.
+    The new samples lie on a grid through the 0 of `time`, inside each stretch, so trials with a
+    `trial_start` keep it. A gap keeps at least one NaN. Trigger channels keep their codes.
 
     Parameters
     ----------

@@ -48,7 +48,14 @@ class SelectData(Analysis):
 
     def run(self, data: Container) -> Container:
         """Select from a recording or a result, and return one of the same kind."""
-        is_result = isinstance(data, xr.Dataset) or not set(getattr(data, "dims", ())) <= set(DIMS)
+        is_result = isinstance(data, xr.Dataset) or (
+            isinstance(data, xr.DataArray)
+            and (
+                not set(data.dims) <= set(DIMS)
+                or "scale" in data.coords
+                or "trial" not in (*data.coords, *data.dims)
+            )
+        )
         chosen = data if is_result else as_recording(data)
         chosen = chosen.isel(channel=pick_channels(chosen, self.channel))
         if self.trials != "all":

@@ -123,13 +123,15 @@ class DefineTrials(Analysis):
             return zeros, _round(offsets), _round(ends - begins + 1), trialinfo_columns(further)
         assert self.events is not None
         table = choose_events(self.events, self.eventtype, self.eventvalue)
-        if "trial" in self.events and "sample" in self.events:
+        if "epoch" in self.events:
             raise ValueError(
-                "These events belong to epochs, which are trials already. See Realign."
+                "These events have a column epoch, so they belong to data that are cut already. "
+                "If their onsets do count from the start of the recording, rename that column."
             )
         offsets = np.full(len(table), -_round(self.prestim * fsample))
         lengths = np.full(len(table), _round((self.prestim + self.poststim) * fsample))
-        own = table.drop(columns=["onset", "duration", "type", "sample"], errors="ignore")
+        uniform = [x for x in ("duration", "type") if x in table and table[x].nunique() < 2]
+        own = table.drop(columns=["onset", "sample", *uniform], errors="ignore")
         renamed = own.rename(columns={"event": "trialinfo_event"} if "value" in own else {})
         return (
             table["onset"].to_numpy(),
@@ -143,7 +145,13 @@ class DefineTrials(Analysis):
         data = as_recording(data)
         timeline = Timeline.of(data)
         fsample, origins = timeline.fsample, _recording_origins(data, timeline)
-        first_sample = 0.0 if "onset" in data.coords else timeline.limits[0]
+        first_sample = 0.0 if "onset" in data.coords else float(origins.min())
+        if self.trl is not None and first_sample > 0:
+            raise ValueError(
+                f"The data start at {first_sample:g} s, and do not say where trl counts from. If "
+                "from time 0, use data.assign_coords(onset=0.0); if from their first sample, "
+                f"onset={-first_sample!r}."
+            )
         zeros, offsets, lengths, information = self._plan(fsample, first_sample)
         kept, rows, columns = [], [], []
         for index, (zero, offset, length) in enumerate(zip(zeros, offsets, lengths, strict=True)):
@@ -277,14 +285,15 @@ class Realign(Analysis):
         onsets = table["onset"].to_numpy()
         if "onset" in data.coords:
             latencies = [onsets - onset for onset in np.broadcast_to(data["onset"], data.shape[:1])]
-        elif "trial" in table:
+        elif "epoch" in table and not {"source_trial", "from_trial"} & set(data.coords):
             shifts = np.broadcast_to(data["shift"] if "shift" in data.coords else 0, data.shape[:1])
             pairs = zip(data["trial"].values, shifts, strict=True)
-            latencies = [onsets[table["trial"] == trial] - shift for trial, shift in pairs]
+            latencies = [onsets[table["epoch"] == trial] - shift for trial, shift in pairs]
         else:
             raise ValueError(
                 "The events cannot be placed in the trials: the data have no coordinate onset, "
-                "and the events no column trial. Give the response times as zero."
+                "and are not the epochs that the events number. Realign before you append or "
+                "cut, or give the response times as zero."
             )
         half = 0.5 / timeline.fsample
         ends = timeline.origins + timeline.stops / timeline.fsample - half

@@ -1,0 +1,5 @@
+"""Public recordings, found on this machine or downloaded, and checked."""
+
+from pyeegent.datasets.fetching import fetch, manifest
+
+__all__ = ["fetch", "manifest"]
