@@ -3,7 +3,7 @@
 The public interface is what ``__all__`` lists here and in the subpackages named in it.
 """
 
-from pyeegent import datasets, measures, plot, preprocessing, simulate
+from pyeegent import datasets, decoding, measures, plot, preprocessing, simulate
 from pyeegent._version import __version__
 from pyeegent.analysis.connectivity import ConnectivityAnalysis
 from pyeegent.analysis.entropy import EntropyAnalysis
@@ -41,6 +41,7 @@ __all__ = [
     "channel_neighbours",
     "channel_positions",
     "datasets",
+    "decoding",
     "export",
     "from_array",
     "from_mne",

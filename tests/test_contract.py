@@ -27,6 +27,8 @@ ANALYSES = [
     pe.NetworkAnalysis(metrics="all", n_nulls=5),
     pe.VariabilityAnalysis(),
     pe.FlexibilityAnalysis(),
+    pe.decoding.DecodingAnalysis(target="condition", steps=[pre.Detrend()], numrandomization=3),
+    pe.decoding.FlexibilityDecoding(target="condition", numrandomization=3),
     pe.TimelockAnalysis(groupby="condition", latency="poststim"),
     pre.AppendData(),
     pre.Baseline(baselinewindow=(-np.inf, 0)),
@@ -61,6 +63,8 @@ def input_for(analysis):
     )
     if isinstance(analysis, pe.NetworkAnalysis | pe.FlexibilityAnalysis):
         return pe.ConnectivityAnalysis(foilim=(8, 13)).run(data).weight
+    if isinstance(analysis, pe.decoding.FlexibilityDecoding):
+        return input_for(pe.NetworkAnalysis()).drop_vars("subject").rename(trial="subject")
     if isinstance(analysis, pe.VariabilityAnalysis):
         return (
             pe.ConnectivityAnalysis(foilim=(8, 13), timwin=0.5, step=0.03).run(data[:2, :4]).weight
@@ -84,7 +88,7 @@ def test_the_input_is_unchanged_and_its_order_of_dimensions_irrelevant(analysis)
     original = data.copy(deep=True)
     result = run(analysis, data)
     xr.testing.assert_identical(data, original)
-    assert result.subject == "s01"
+    assert result.subject.ndim or result.subject == "s01"
     turned = data.transpose(*reversed(data.dims))
     xr.testing.assert_allclose(
         run(analysis, turned.copy(data=turned.values.copy())), result, atol=1e-9

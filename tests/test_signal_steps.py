@@ -22,7 +22,7 @@ def mirrored(order, edges, kind):
 
 def box(x):
     frequencies = np.abs(np.fft.fftfreq(x.size, 1 / 128))
-    return np.fft.ifft(np.fft.fft(x) * ((frequencies >= 4) & (frequencies <= 32))).real
+    return np.fft.ifft(np.fft.fft(x) * ((frequencies >= 4) & (frequencies < 32))).real
 
 
 def without_cubic(x):

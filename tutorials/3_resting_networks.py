@@ -19,8 +19,8 @@ for method in "fuzzen", "variance", "excursion":
 
 # %% [markdown]
 # Only fuzzy entropy has the right order. Now six real resting recordings (PhysioNet's eegmat; Zyma
-# et al., 2019). They have 19 of the paper's 21 channels, and their publishers have already removed
-# artefacts, so there is no ICA here. The last 2 s of each file are padding.
+# et al., 2019). They have 19 of the paper's 21 channels, and no eye channel, so the paper's ICA is
+# left out. The last 2 s of each file are padding.
 
 # %%
 connectivity = pe.ConnectivityAnalysis(method="mscoh", foilim=(8, 13), timwin=5.0, step=0.1)

@@ -9,7 +9,7 @@ from pyeegent import _checks
 from pyeegent._messages import warn
 from pyeegent.core.analysis import Analysis, option
 from pyeegent.core.history import Container
-from pyeegent.core.networks import NODES, as_networks, symmetric
+from pyeegent.core.networks import NODES, as_networks, check_weights, symmetric
 from pyeegent.core.progress import progress
 from pyeegent.kernels.backends import Backend, check_backend, get_backend
 from pyeegent.kernels.pools import Indices
@@ -126,10 +126,7 @@ class NetworkAnalysis(Analysis):
         nodes = networks.shape[-1]
         weights = np.array(networks.values, np.float64).reshape(-1, nodes, nodes)
         weights[:, np.arange(nodes), np.arange(nodes)] = 0
-        if (outside := (weights < 0) | (weights > 1)).any():
-            raise ValueError(
-                f"Weights must lie from 0 to 1, but one is {weights[outside][0]:g}. Scale them."
-            )
+        check_weights(weights)
         weights = symmetric(weights)
         rows = np.flatnonzero(~np.isnan(weights).any(axis=(1, 2)))
         # Wholly NaN networks are the padding of shorter trials.

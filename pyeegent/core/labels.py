@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import lru_cache
 
 from pyeegent._messages import listing, suggestion
 
@@ -22,6 +23,7 @@ _TYPE_PATTERNS = {
 CHANNEL_TYPES = ("eeg", *_TYPE_PATTERNS, "component")
 
 
+@lru_cache(maxsize=4096)
 def canonical(label: str) -> str:
     """A label without what vendors add to it: 'EEG Fp1-REF', 'FP1' and 'Fp1.' give 'fp1'."""
     name = re.sub(r"^eeg[ _-]+(?=[a-z])", "", label.strip().casefold()).rstrip(". ")

@@ -44,3 +44,11 @@ def symmetric(weights: Block) -> Block:
     if not np.allclose(weights, mirrored, _ROUNDING, 0, equal_nan=True):
         warn("The networks are directed, so the two directions of each edge were averaged.")
     return (weights + mirrored) / 2
+
+
+def check_weights(weights: Block) -> None:
+    """Refuse weights for which the graph metrics are not defined."""
+    if (outside := (weights < 0) | (weights > 1)).any():
+        raise ValueError(
+            f"Weights must lie from 0 to 1, but one is {weights[outside][0]:g}. Scale them."
+        )

@@ -50,7 +50,7 @@ def _download(url: str, sha256: str, target: Path) -> None:
     except (OSError, ValueError) as error:
         cause = "its checksum is wrong" if "SHA256" in str(error) else type(error).__name__
         raise OSError(
-            f"Could not download {url} ({cause}). Get that file another way, and put it at {target}."
+            f"Could not download {url} ({cause}). Get it another way, and put it at {target}."
         ) from error
 
 

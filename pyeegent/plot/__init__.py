@@ -1,12 +1,16 @@
 """Figures. Each takes ``ax=`` and returns its figure; matplotlib is imported on first use."""
 
+from pyeegent.plot.decoding import accuracy_bars, feature_scatter, filter_maps
 from pyeegent.plot.entropy import entropy_curve, overview, timescale_map
 from pyeegent.plot.networks import adjacency_matrix, scalp_network, time_course
 from pyeegent.plot.scalp import scalp_map
 
 __all__ = [
+    "accuracy_bars",
     "adjacency_matrix",
     "entropy_curve",
+    "feature_scatter",
+    "filter_maps",
     "overview",
     "scalp_map",
     "scalp_network",

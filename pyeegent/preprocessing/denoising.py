@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy
 
 from pyeegent import _checks
 from pyeegent.core.analysis import option
@@ -66,8 +67,7 @@ class WaveletDenoise(StretchStep):
             coarse, *details = pywt.wavedec(block - block[:, :1], self.wavelet, level=self.level)
             sigma = np.median(np.abs(details[-1]), axis=1, keepdims=True) / _MEDIAN_OF_UNIT_NOISE
             for detail in details:
-                squares = np.pad(detail**2, ((0, 0), (1, 1)))
-                energy = squares[:, :-2] + squares[:, 1:-1] + squares[:, 2:]
+                energy = scipy.ndimage.correlate1d(detail**2, [1, 1, 1], mode="constant")
                 share = 2 * sigma**2 * np.log(length) / np.where(energy > 0, energy, np.inf)
                 detail *= np.maximum(1 - share, 0)
             return pywt.waverec([coarse, *details], self.wavelet)[:, :length] + block[:, :1]

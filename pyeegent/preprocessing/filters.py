@@ -123,8 +123,9 @@ class Filter(StretchStep):
 class HarmonicWaveletFilter(StretchStep):
     """The harmonic wavelet band-pass: a box in the Fourier domain, as in Chen et al. (2022).
 
-    Fourier coefficients outside the band are set to 0, and both edges are kept. There is no
-    padding, so the two ends of a stretch affect each other.
+    Fourier coefficients outside the band are set to 0. The lower edge is kept and the upper one is
+    not, so that adjacent bands add up. There is no padding, so
+    the two ends of a stretch affect each other.
 
     Parameters
     ----------
@@ -151,7 +152,7 @@ class HarmonicWaveletFilter(StretchStep):
             spectrum = scipy.fft.rfft(block - block[:, :1])
             low, high = np.multiply(self.bpfreq, length / fsample)
             bins = np.arange(spectrum.shape[1])
-            spectrum[:, (bins < max(low - 1e-6, 1)) | (bins > high + 1e-6)] = 0
+            spectrum[:, (bins < max(low - 1e-6, 1)) | (bins > high - 1e-6)] = 0
             return scipy.fft.irfft(spectrum, length)
 
         return transform

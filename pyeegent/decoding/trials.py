@@ -1,0 +1,193 @@
+"""Decoding the class of single trials."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pyeegent import _checks
+from pyeegent.core.analysis import Analysis, option
+from pyeegent.core.recording import as_recording, coords_along, time_shifts
+from pyeegent.core.selection import check_channel, cross_groups, group_trials, trial_values
+from pyeegent.decoding import scoring
+from pyeegent.decoding.epochs import EpochRoute, Steps, check_steps
+from pyeegent.decoding.features import MFN_CHANNELS, Mask, fit_lda, two_classes
+from pyeegent.decoding.predictor import Predictor
+from pyeegent.kernels.stretches import Block
+from pyeegent.measures.spatial_patterns import filter_features, fit_filters
+
+
+def _check_cv(name: str, value: Any) -> Any:
+    """A scikit-learn splitter, a number of stratified folds, or pairs of positions."""
+    if hasattr(value, "get_n_splits"):
+        return value
+    if isinstance(value, str) or not hasattr(value, "__iter__"):
+        return _checks.integer(least=2)(name, value)
+    positions = _checks.vector(_checks.integer(least=0), unique=True, fractions=False)
+    return tuple((positions(name, train), positions(name, test)) for train, test in value)
+
+
+class DecodingAnalysis(Analysis):
+    """Predict each trial's class by linear discriminant analysis (Si et al., 2020).
+
+    Filters and classifier are fitted on the training trials alone.
+
+    Parameters
+    ----------
+    cfg : dict or path, optional
+        Options as a mapping or a YAML file. Keywords override it.
+    target : str
+        The trial coordinate to predict. It must have two values.
+    features : {"dsnp", "graph", "mfn"}
+        Those of `DSNP` or `GraphFeatures`, on each trial's magnitude-squared coherence; or those
+        of `MFNAmplitude`.
+    channel : str or list of str, optional
+        The network's nodes, by default all EEG. For "mfn", labels, by default F3, Fz and F4.
+    foilim : (float, float)
+        The band of the coherence in Hz.
+    n_pairs, shrinkage : int, float
+        As for `DSNP`.
+    steps : list of preprocessing steps, optional
+        Applied to each trial first, also by a `Predictor`: references, the Laplacian, filters,
+        detrending, `Baseline` and `WaveletDenoise`.
+    cv : splitter, int or list of (train, test), optional
+        A scikit-learn splitter, a number of stratified folds, or positions. By default the earlier
+        half of the trials (by `onset`, else by order) trains, and the later half is predicted.
+    blocks : str, optional
+        A trial coordinate, such as the run. The default split halves each block, and a splitter
+        gets them as its `groups`.
+    groupby : str, optional
+        A trial coordinate, for each of whose values the metrics are given too.
+    numrandomization : int
+        Shuffles of the classes for the p-value, each with a new fit; 0 for none.
+    seed : int
+        Seeds the shuffles.
+
+    Examples
+    --------
+    >>> import pyeegent as pe
+    >>> data = pe.simulate.irregularity_task(40, seed=0)
+    >>> data[::2, 0] += data[::2, 1]  # two channels are coupled in every other trial
+    >>> data.coords["choice"] = ("trial", ["accept", "reject"] * 20)
+    >>> result = pe.decoding.DecodingAnalysis(target="choice", numrandomization=99).run(data)
+    >>> float(result.accuracy), float(result.majority_rate), float(result.p)
+    (1.0, 0.5, 0.01)
+    """
+
+    target: str = option(_checks.text, required=True)
+    features: str = option(_checks.choice("dsnp", "graph", "mfn"), "dsnp")
+    channel: tuple[str, ...] = option(check_channel)
+    foilim: tuple[float, float] = option(_checks.interval(least=0), (1.0, 20.0))
+    n_pairs: int = option(_checks.integer(least=1), 3)
+    shrinkage: float = option(_checks.number(least=0, most=0.999), 0.0)
+    steps: Steps | None = option(check_steps)
+    cv: Any = option(_check_cv)
+    blocks: str | None = option(_checks.text)
+    groupby: str | None = option(_checks.text)
+    numrandomization: int = option(_checks.integer(least=0), 1000)
+    seed: int = option(_checks.integer(least=0), 0)
+
+    def _reconcile(self, given: set[str]) -> None:
+        if self.channel is None:
+            self._set("channel", MFN_CHANNELS if self.features == "mfn" else ("EEG",))
+        unused = {"dsnp": (), "graph": ("n_pairs", "shrinkage")}
+        names = unused.get(self.features, ("n_pairs", "shrinkage", "foilim"))
+        self._unused(f"with features={self.features!r}", *names)
+        if not self.numrandomization:
+            self._unused("without permutations", "seed")
+        if isinstance(self.cv, int | tuple):
+            self._unused("unless cv is a splitter or the default", "blocks")
+
+    def _folds(self, data: xr.DataArray, second: Mask) -> scoring.Folds:
+        import sklearn.model_selection
+
+        if self.cv is None:
+            clock = (
+                time_shifts(data) + data["onset"].values
+                if "onset" in data.coords
+                else np.arange(len(data))
+            )
+            blocks = cross_groups(data, self.blocks and [self.blocks])
+            ordered = [rows[np.argsort(clock[rows], kind="stable")] for rows in blocks]
+            train = np.sort(np.concatenate([rows[: rows.size // 2] for rows in ordered]))
+            return [(train, np.setdiff1d(np.arange(len(data)), train))]
+        groups = trial_values(data, self.blocks, "blocks") if self.blocks else None
+        splitter = sklearn.model_selection.check_cv(self.cv, second, classifier=True)
+        folds = [(np.array(a), np.array(b)) for a, b in splitter.split(second, second, groups)]
+        for train, test in folds:
+            if np.intersect1d(train, test).size or max(train.max(), test.max()) >= len(data):
+                raise ValueError(
+                    "Each fold of cv must keep training and test trials apart, among the "
+                    f"{len(data)} "
+                    "positions from 0."
+                )
+        return folds
+
+    def _prepare(self, data: xr.DataArray) -> tuple[EpochRoute, Block, Any, Mask]:
+        """The route, each trial's network or features, the classes, and who is of the second."""
+        classes = two_classes(trial_values(data, self.target, "target"), repr(self.target))
+        route = EpochRoute(data, self.options)
+        return (
+            route,
+            route(data.values[:, route.needed].astype(np.float64), data["trial"].values),
+            *classes,
+        )
+
+    def _filters(self, networks: Block, second: Mask) -> Block:
+        return fit_filters(networks, second, self.n_pairs, self.shrinkage)[0]
+
+    def run(self, data: xr.DataArray) -> xr.Dataset:
+        """Decode a recording (trial x channel x time) whose trials are alike in length.
+
+        Returns
+        -------
+        xarray.Dataset
+            Over the tested trials, `truth`, `prediction` and `score` (positive for the second
+            `label`, and the sum of `score_parts`); `accuracy`, `majority_rate` and `p`; over
+            `label`, `precision`, `recall` and `f_measure`; with `groupby`, the metrics
+            `..._by_group`; and for DSNP the first fold's `filters` (channel x filter). A trial
+            that several folds test gets their mean score.
+        """
+        data = as_recording(data)
+        route, found, classes, second = self._prepare(data)
+        folds = self._folds(data, second)
+
+        def features_of(fold: int, labels: Mask) -> Block:
+            if self.features != "dsnp":
+                return found
+            return filter_features(found, self._filters(found[folds[fold][0]], labels))
+
+        items = xr.Dataset(coords=coords_along(data, "trial") | coords_along(data))
+        result = scoring.decode(
+            items, classes, second, folds, features_of, self.numrandomization, self.seed
+        )
+        if self.groupby:
+            tested = np.unique(np.concatenate([test for _, test in folds]))
+            result = scoring.by_group(result, *group_trials(data.isel(trial=tested), self.groupby))
+        if self.features == "dsnp":
+            filters = self._filters(found[folds[0][0]], second[folds[0][0]])
+            result["filters"] = (("channel", "filter"), filters, {"long_name": "Filter weight"})
+            result = result.assign_coords(route.nodes.coords)
+        if not hasattr(self.cv, "get_n_splits"):
+            return self._recorded(result, data)
+        # A splitter does not fit in a history, but its folds do.
+        pairs = [[part.tolist() for part in fold] for fold in folds]
+        return self._recorded(result, data, {"splitter": repr(self.cv)}, cv=pairs, blocks=None)
+
+    def fit(self, data: xr.DataArray) -> Predictor:
+        """Fit on all the trials of a recording (trial x channel x time), for new epochs.
+
+        The options that only `run` uses, from `cv` on, play no part.
+        """
+        data = as_recording(data)
+        _, found, classes, second = self._prepare(data)
+        if min(second.sum(), (~second).sum()) < 2:
+            raise ValueError(f"Fitting needs two trials or more of each class of {self.target!r}.")
+        coords = coords_along(data, "channel") | coords_along(data, "time") | {"label": classes}
+        model = xr.Dataset(coords=coords)
+        if self.features == "dsnp":
+            model["filters"] = (("node", "filter"), self._filters(found, second))
+            found = filter_features(found, model["filters"].values)
+        weights, intercept = fit_lda(found, second)
+        model = model.assign(lda_weights=("feature", weights), lda_intercept=intercept)
+        return Predictor(self._recorded(model, data, cv=None))
