@@ -3,6 +3,8 @@ from pathlib import Path
 
 import pytest
 
+from pyeegent.kernels.cupy_backend import find_device
+
 # Tests run in a scratch folder, so a relative path must be resolved now.
 _RECORDINGS = Path(os.environ["PYEEGENT_DATA"]).resolve() if "PYEEGENT_DATA" in os.environ else None
 
@@ -14,6 +16,6 @@ def recordings():
     return _RECORDINGS
 
 
-@pytest.fixture(params=["numba", "numpy"])
+@pytest.fixture(params=["numba", "numpy", *["cupy"] * (find_device() is not None)])
 def backend(request):
     return request.param

@@ -176,6 +176,7 @@ def test_every_option_is_tried_above_or_has_its_own_test():
 @pytest.mark.parametrize(
     "options", [{"n_jobs": 1}, {"n_jobs": 5}, {"backend": "numpy", "mem_available": 1e4}]
 )
+@pytest.mark.filterwarnings("ignore:One channel takes")
 def test_threads_and_memory_do_not_change_the_result(options):
     xr.testing.assert_equal(entropy(trials(), **options), entropy(trials()))
 

@@ -3,25 +3,27 @@ import numpy as np
 import pytest
 from signals import ar1
 
-from pyeegent.kernels import numba_backend
+from pyeegent.kernels import numba_backend, numba_counting
 from pyeegent.kernels.backends import get_backend
+from pyeegent.kernels.lanes import LANES
 from pyeegent.kernels.pools import Pools
 from pyeegent.measures.coarsening import Coarsening
 
 
-def random_pools(seed, dtype):
+def random_pools(seed, dtype, stretch=1):
     """Pools of ragged, strided segments, and the same segments as plain lists."""
     rng = np.random.default_rng(seed)
+    size = 400 * stretch
     kind = rng.choice(["ties", "tenths", "smooth", "spike"])
     samples = {
-        "ties": rng.integers(-2, 3, 400),
-        "tenths": rng.integers(-9, 9, 400) / 10,
-        "smooth": ar1(400, seed=seed),
-        "spike": np.where(rng.random(400) < 0.02, 1e9, rng.standard_normal(400)),
+        "ties": rng.integers(-2, 3, size),
+        "tenths": rng.integers(-9, 9, size) / 10,
+        "smooth": ar1(size, seed=seed),
+        "spike": np.where(rng.random(size) < 0.02, 1e9, rng.standard_normal(size)),
     }[kind].astype(dtype)
     step, per_pool = int(rng.integers(1, 5)), rng.integers(1, 6, 3)
     bounds = np.append(0, np.cumsum(per_pool))
-    lengths, starts = rng.integers(0, 45, bounds[-1]), rng.integers(0, 200, bounds[-1])
+    lengths, starts = rng.integers(0, 45 * stretch, bounds[-1]), rng.integers(0, 200, bounds[-1])
     lengths[bounds[1:] - 1] += 1
     segments = [samples[start::step][:n] for start, n in zip(starts, lengths, strict=True)]
     radii = rng.choice([0, 0.1, 0.3, 1, 2, rng.random(), 1e12], 3).astype(dtype)
@@ -48,6 +50,37 @@ def test_counts_do_not_depend_on_how_the_work_is_split(m, monkeypatch):
     monkeypatch.setattr(numba_backend, "_COMPARISONS_PER_CALL", 1e5)
     for counter in get_backend("numba"), get_backend("numpy", 4000), get_backend("numpy"):
         np.testing.assert_array_equal(counter.count_matches(pools, m, radii), expected)
+
+
+@pytest.mark.parametrize("ranges_from", [0, 10**9], ids=["grid", "bit sets"])
+@pytest.mark.parametrize("seed", range(60))
+def test_the_algorithms_for_long_pools_equal_a_double_loop(ranges_from, seed, monkeypatch):
+    for name, value in {
+        "_BITSETS_FROM": 0,
+        "_THREADS_FROM": 0,
+        "RANGES_FROM": ranges_from,
+        "_STRIP_BITS": seed % 3 - 1,
+    }.items():
+        monkeypatch.setattr(numba_backend, name, value)
+    pools, lists, _, radii = random_pools(
+        seed, [np.float32, np.float64][seed % 2], 60 if seed > 45 else 1
+    )
+    m, count = (
+        1 + seed // 2 % 2,
+        literal.count_matches_by_rows if seed > 45 else literal.count_matches,
+    )
+    expected = [count(x, m, radius) for x, radius in zip(lists, radii, strict=True)]
+    for threads in 1, 3:
+        found = get_backend("numba", threads=threads).count_matches(pools, m, radii)
+        np.testing.assert_array_equal(found, expected)
+
+
+@pytest.mark.parametrize("length", [9000, 100_000])
+def test_each_algorithm_at_its_own_size_equals_the_plain_comparison(length):
+    case = Pools.from_rows(ar1(1, length).round(2)), 2, np.array([1.1])
+    found = get_backend("numba", threads=2).count_matches(*case)
+    table = np.pad(case[0].sorted_templates(0, 2), ((0, 0), (0, LANES)), constant_values=np.nan)
+    assert found.tolist() == [list(numba_counting.count_from(table, 1.1, 0, length - 2))]
 
 
 def test_counts_pass_32_bits():

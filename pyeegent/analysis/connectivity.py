@@ -162,7 +162,6 @@ class ConnectivityAnalysis(Analysis):
                 f"A window of {samples} samples is too short for d={self.d} with tau={self.tau}, "
                 f"which needs at least {shortest} ({shortest / fsample:g} s)."
             )
-        backend.prepare("symbols")
         return partial(_cross_weights, measure, backend, samples=samples)
 
     def _windows(self, timeline: Timeline) -> tuple[Indices, int]:

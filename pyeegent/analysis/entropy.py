@@ -7,7 +7,8 @@ import numpy as np
 import xarray as xr
 
 from pyeegent import _checks
-from pyeegent.analysis.entropy_job import EntropyJob
+from pyeegent._messages import warn
+from pyeegent.analysis.entropy_job import LARGEST_DEFAULT_SCALE, EntropyJob
 from pyeegent.core.analysis import Analysis, option
 from pyeegent.core.recording import as_recording, coords_along
 from pyeegent.core.results import ENTROPIES, ENTROPY_VARIABLES, entropy_result
@@ -84,14 +85,14 @@ class EntropyAnalysis(Analysis):
         A coordinate along `trial`. Each of its values gets its own result.
     keeptrials : bool
         Give each trial its own result.
-    backend : {"auto", "numba", "numpy"}
+    backend : {"auto", "numba", "numpy", "cupy"}
         What counts the matches. All give the same counts.
     n_jobs : int, optional
         Threads. By default, all cores.
     mem_available : float
         Working memory in bytes. It limits the threads and the "numpy" back end's tiles.
     allowgpu : bool
-        Permission to use a GPU. This version computes on the CPU either way.
+        Whether "auto" may use a GPU.
 
     Examples
     --------
@@ -153,6 +154,8 @@ class EntropyAnalysis(Analysis):
         if self.coarsegrainmethod == "pointavg" and self.filtmethod != "no":
             self._unused("with coarsegrainmethod='pointavg', which does not filter", "filtmethod")
             self._set("filtmethod", "no")
+        if self.backend == "cupy" and not self.allowgpu:
+            raise ValueError("backend='cupy' needs allowgpu. Leave one of them out.")
         if self.keeptrials and self.groupby is not None:
             raise ValueError(
                 "Give groupby or keeptrials, not both. keeptrials keeps the trial coordinates, "
@@ -186,7 +189,11 @@ class EntropyAnalysis(Analysis):
         # A task holds about a dozen float64 copies of one channel.
         per_thread = 12 * 8 * trials.size * data.sizes["time"]
         threads = max(min(thread_count(self.n_jobs), int(self.mem_available // per_thread)), 1)
-        backend = get_backend(self.backend, self.mem_available / threads)
+        if per_thread > self.mem_available:
+            warn(f"One channel takes up to {per_thread:.2g} bytes, which is over mem_available.")
+        tasks = channels.size * len(self.timescales or range(LARGEST_DEFAULT_SCALE))
+        allowed = "numba" if self.backend == "auto" and not self.allowgpu else self.backend
+        backend = get_backend(allowed, self.mem_available / threads, max(threads // tasks, 1))
         job = EntropyJob(
             data=data,
             channels=channels,

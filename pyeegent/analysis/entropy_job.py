@@ -195,8 +195,6 @@ class EntropyJob:
             advance(costs[index])
 
         total = sum(costs) * self.channels.size * len(self._rows_by_padding)
-        for job in self.estimator.jobs:
-            self.estimator.backend.prepare(job, self.estimator.dtype)
         with progress(total, "Entropy") as advance:
             run_tasks(work, tasks(), threads, collect)
         for name, blank in self.estimator.blanks.items():

@@ -99,7 +99,6 @@ class NetworkAnalysis(Analysis):
                 values[part] = metrics[name]
             advance(part.size)
 
-        backend.prepare("paths")
         with progress(rows.size, "Graph metrics") as advance:
             run_tasks(
                 lambda part: graph_metrics(weights[part], self.metrics, backend, shuffles),

@@ -8,7 +8,7 @@ from pyeegent._messages import warn
 from pyeegent.core.analysis import Analysis, option
 from pyeegent.core.history import Container
 from pyeegent.core.networks import NODES, as_networks, symmetric
-from pyeegent.kernels.backends import check_backend, get_backend
+from pyeegent.kernels.backends import Backend, check_backend, get_backend
 from pyeegent.kernels.stretches import Block
 from pyeegent.kernels.threads import check_n_jobs
 from pyeegent.measures.graphs import extreme_edges
@@ -41,7 +41,7 @@ class VariabilityAnalysis(Analysis):
         Their radius, as a share of each series' SD.
     n : float
         For fuzzy entropy, how sharply similarity falls with distance.
-    backend : {"auto", "numba", "numpy"}
+    backend : {"auto", "numba", "numpy", "cupy"}
         What compares the templates.
     n_jobs : int, optional
         Threads. By default, all cores.
@@ -65,20 +65,20 @@ class VariabilityAnalysis(Analysis):
         unused = {"fuzzen": (), "sampen": ("n",)}.get(self.method, ("m", "r", "n"))
         self._unused(f"with method={self.method!r}", *unused)
 
-    def _measure(self, rows: Block) -> Block | np.float64:
+    def _measure(self, rows: Block, backend: Backend) -> Block | np.float64:
         if self.method == "variance":
             return measures.variance(rows)
         if self.method == "excursion":
             return measures.excursion_statistic(rows)
         if self.method == "sampen":
             return measures.sample_entropy(
-                rows, self.m, self.r, backend=self.backend, n_jobs=self.n_jobs
+                rows, self.m, self.r, backend=backend, n_jobs=self.n_jobs
             )
         return measures.fuzzy_entropy(
-            rows, self.m, self.r, self.n, backend=self.backend, n_jobs=self.n_jobs
+            rows, self.m, self.r, self.n, backend=backend, n_jobs=self.n_jobs
         )
 
-    def _of_series(self, series: Block, name: object) -> Block:
+    def _of_series(self, series: Block, name: object, backend: Backend) -> Block:
         """The measure along the last axis, of each series without its padding."""
         rows = series.reshape(-1, series.shape[-1])
         present = ~np.isnan(rows)
@@ -92,7 +92,7 @@ class VariabilityAnalysis(Analysis):
         found = np.full(len(rows), np.nan)
         for first, length in np.unique(np.column_stack([firsts, lengths])[usable], axis=0):
             alike = usable & (firsts == first) & (lengths == length)
-            found[alike] = self._measure(rows[alike, first : first + length])
+            found[alike] = self._measure(rows[alike, first : first + length], backend)
         if lost := np.count_nonzero(~usable & (counts > 0)):
             warn(
                 f"The result is NaN for {lost} series of {name}: they are flat, too short or hold "
@@ -100,17 +100,19 @@ class VariabilityAnalysis(Analysis):
             )
         return found.reshape(series.shape[:-1])
 
-    def _of_variable(self, values: xr.DataArray) -> xr.DataArray:
+    def _of_variable(self, values: xr.DataArray, backend: Backend) -> xr.DataArray:
         if not set(NODES) <= set(values.dims):
             values = values.transpose(..., "time")
-            found = self._of_series(values.values.astype(np.float64), values.name or "the data")
+            found = self._of_series(
+                values.values.astype(np.float64), values.name or "the data", backend
+            )
         else:
             values = as_networks(values).transpose(..., *NODES, "time")
             series, nodes = np.asarray(values.values, np.float64), values.sizes["channel"]
             mirrored = np.array_equal(series, series.swapaxes(-2, -3), equal_nan=True)
             edges = np.tri(nodes, k=-1, dtype=bool) if mirrored else ~np.eye(nodes, dtype=bool)
             found = np.full(series.shape[:-1], np.nan)
-            found[..., edges] = self._of_series(series[..., edges, :], "edges")
+            found[..., edges] = self._of_series(series[..., edges, :], "edges", backend)
             found = np.fmax(found, found.swapaxes(-1, -2)) if mirrored else found
         attrs = {"long_name": _NAMES[self.method]} | ({"units": "nats"} if self.m else {})
         return (
@@ -148,11 +150,12 @@ class VariabilityAnalysis(Analysis):
         result = (
             data if isinstance(data, xr.Dataset) else data.to_dataset(name=data.name or "value")
         )
+        backend = get_backend(self.backend)
         reduced = {
-            name: self._of_variable(x) if "time" in x.dims else x
+            name: self._of_variable(x, backend) if "time" in x.dims else x
             for name, x in result.data_vars.items()
         }
-        return self._recorded(xr.Dataset(reduced), data, backend=get_backend(self.backend).name)
+        return self._recorded(xr.Dataset(reduced), data, backend=backend.name)
 
 
 class FlexibilityAnalysis(Analysis):

@@ -1,6 +1,7 @@
 """The command's arguments, and how it reports trouble."""
 
 import argparse
+import os
 import re
 import sys
 import warnings
@@ -27,7 +28,7 @@ _ENTROPY_FLAGS = {
     "channel": "labels, types, wildcards and exclusions, such as EEG -Fp1 (all)",
     "trials": "positions that count from 0, such as 0:39 (all)",
     "groupby": "a trial coordinate, for one result a condition; 'info' lists them",
-    "backend": "auto (default), numba or numpy",
+    "backend": "auto (default), numba, numpy or cupy",
     "n_jobs": "threads (all cores)",
 }
 _LISTS = ("toi", "timescales", "channel", "trials")
@@ -107,5 +108,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             return 1
         except KeyboardInterrupt:
             _report("stopped", "interrupted; no file was left half written.")
+            if arguments is None:  # as the command, do not wait for a thread that is compiling
+                sys.stdout.flush()
+                os._exit(130)
             return 130
     return 0

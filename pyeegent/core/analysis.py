@@ -199,6 +199,9 @@ def replay(result: Container, data: Container) -> Container:
                 f"The step {step.name!r}, from pyeegent {step.version}, is not one that this "
                 "version can replay."
             )
+    for step in steps:
+        if step.options.get("backend") == "cupy":  # this machine may have no GPU
+            step.options["backend"] = "auto"
     for analysis in [Analysis._by_name[step.name](step.options) for step in steps]:
         data = analysis.run(data)
     return data

@@ -5,8 +5,9 @@ therefore run once on an identity matrix, and applied as the matrix that results
 """
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -54,7 +55,8 @@ def check_steps(name: str, value: Any) -> Steps:
     return tuple(steps)
 
 
-class _TimesMatrix(NamedTuple):
+@dataclass(frozen=True)
+class _TimesMatrix:
     matrix: Block
 
     def __call__(self, epoch: Block) -> Block:

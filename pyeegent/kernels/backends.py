@@ -1,17 +1,16 @@
 """The interface of a back end, and the choice of one."""
 
 from collections.abc import Sequence
-from typing import Literal, Protocol
+from typing import Protocol, cast
 
 import numpy as np
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 from pyeegent import _checks
 from pyeegent.kernels.filters import Filter
 from pyeegent.kernels.pools import Indices, Pools
 from pyeegent.kernels.stretches import Block
 
-Job = Literal["filters", "spreads", "matches", "fuzzy", "paths", "symbols"]
 DEFAULT_MEMORY = 8e9
 check_backend = _checks.choice("auto", "numba", "numpy", "cupy")
 
@@ -19,10 +18,7 @@ check_backend = _checks.choice("auto", "numba", "numpy", "cupy")
 class Backend(Protocol):
     """What the measures need from a device. All back ends give identical counts."""
 
-    name: str
-
-    def prepare(self, job: Job, dtype: DTypeLike = np.float64) -> None:
-        """Compile for a job in the calling thread, where Ctrl-C can reach it."""
+    name: str  # of the back end that has done the work
 
     def filter(self, block: Block, filters: Sequence[Filter], padding: int) -> Block:
         """Run the filters forward and backward over each row, padded with its mean."""
@@ -37,8 +33,11 @@ class Backend(Protocol):
         share. Returns pools x 2: the pairs that match over m samples, then over m + 1.
         """
 
-    def membership_sum(self, table: Block, power: float) -> float:
-        """Sum exp(-d^power) over all pairs of columns, d being their largest difference."""
+    def membership_sums(self, tables: Sequence[Block], power: float) -> Block:
+        """For each table, sum exp(-d^power) over its pairs of columns.
+
+        d is the largest difference between two columns. The tables have equally many rows.
+        """
 
     def shorten_paths(self, lengths: Block) -> None:
         """Turn symmetric edge lengths (node x node x network) into shortest paths, in place.
@@ -52,19 +51,30 @@ class Backend(Protocol):
         """The entropy in bits of the symbols, or of their transitions, in ascending windows."""
 
 
-def get_backend(name: str = "auto", memory: float = DEFAULT_MEMORY) -> Backend:
-    """The back end of that name. `memory` is one thread's allowance in bytes."""
+def get_backend(
+    name: "str | Backend" = "auto", memory: float = DEFAULT_MEMORY, threads: int = 1
+) -> Backend:
+    """The back end of that name.
+
+    `memory` is one caller's allowance in bytes, and `threads` how many may share one long pool.
+    """
+    if hasattr(name, "count_matches"):  # an analysis passes its own down, to learn what ran
+        return cast(Backend, name)
     name = check_backend("backend", name)
-    if name == "cupy":
-        raise ValueError(
-            "backend='cupy' is not available: this version of pyeegent computes on the CPU "
-            "only. Use backend='auto', 'numba' or 'numpy'."
-        )
     # Imported on demand, to keep `import pyeegent` quick.
     if name == "numpy":
         from pyeegent.kernels.numpy_backend import NumpyBackend
 
         return NumpyBackend(memory)
+    from pyeegent.kernels.cupy_backend import CupyBackend, find_device
     from pyeegent.kernels.numba_backend import NumbaBackend
 
-    return NumbaBackend()
+    if name != "numba" and (device := find_device()):
+        return CupyBackend(device, threads)
+    if name == "cupy":
+        raise ValueError(
+            "backend='cupy' needs an NVIDIA GPU with its driver, and CuPy: pip install "
+            "cupy-cuda12x "
+            "(or cupy-cuda13x for CUDA 13). No device was found; backend='auto' uses the CPU."
+        )
+    return NumbaBackend(threads)

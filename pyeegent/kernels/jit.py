@@ -23,3 +23,10 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 def reordered_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """As `kernel`, for code that meets no NaN and whose sums may be taken in any order."""
     return _compile(function, fastmath={"reassoc", "contract", "nnan", "nsz"})
+
+
+def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
+    """A small part of a kernel, compiled into it."""
+    return numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, _nrt=False)(
+        function
+    )

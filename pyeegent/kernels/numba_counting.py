@@ -1,7 +1,7 @@
 """Compiled kernels that count matching templates.
 
 Templates are sorted by their first sample. Those that can match a given template then lie right
-after it, and only their other samples need comparing, a vector at a time.
+after it, and only those are compared, each with a vector of templates at a time.
 """
 
 from typing import Any
@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyeegent.kernels.jit import kernel
-from pyeegent.kernels.lanes import LANES, count_bits, within
+from pyeegent.kernels import lanes
+from pyeegent.kernels.jit import inlined, kernel
+from pyeegent.kernels.lanes import LANES
 from pyeegent.kernels.pools import Indices
 
 Floats = NDArray[np.floating]
@@ -39,7 +40,7 @@ def standard_deviations(
 
 
 @kernel
-def _sort_by_sample(samples: Floats, positions: Indices, out: Indices) -> None:
+def sort_by_sample(samples: Floats, positions: Indices, out: Indices) -> None:
     """Order positions by their samples: roughly into narrow buckets, then by insertion."""
     size = positions.size
     low, high = np.inf, -np.inf
@@ -67,37 +68,64 @@ def _sort_by_sample(samples: Floats, positions: Indices, out: Indices) -> None:
         out[_at(j)] = position
 
 
+@inlined
+def _compare(
+    table: Floats, radius: Any, block: int, begin: int, end: int, first_row: int, m: int
+) -> tuple[int, int]:
+    """Match the LANES templates from `block` with each of `begin` up to `end`, from a row on."""
+    width = table.shape[1]
+    one = np.int32(1 + (width >> 62))  # a constant would compile to two instructions, not one
+    lead = lanes.load(table, block)
+    inner, last = lanes.load(table, (m - 1) * width + block), lanes.load(table, m * width + block)
+    short = long = lanes.zeros(np.int32(0))
+    for j in range(_at(begin), _at(end)):
+        close = lanes.at_most(lanes.distance(inner, table[_at(m - 1), j]), radius)
+        if first_row == 0:
+            close = lanes.both(close, lanes.at_most(lanes.distance(lead, table[0, j]), radius))
+        for row in range(1, m - 1):
+            middle = lanes.distance(lanes.load(table, row * width + block), table[_at(row), j])
+            close = lanes.both(close, lanes.at_most(middle, radius))
+        short = lanes.tally(short, close, one)
+        close = lanes.both(close, lanes.at_most(lanes.distance(last, table[_at(m), j]), radius))
+        long = lanes.tally(long, close, one)
+    return lanes.total(short), lanes.total(long)
+
+
+@inlined
+def reach_of(table: Floats, radius: Any, own: int, reach: int) -> int:
+    """The first template, from `reach` on, whose first sample is too far above that of `own`."""
+    while True:
+        ahead = lanes.distance(lanes.load(table, reach), table[0, _at(own)])
+        gained = lanes.count_first(lanes.at_most(ahead, radius), LANES)
+        reach += gained
+        if gained < LANES:
+            return reach
+
+
 @kernel
 def count_from(table: Floats, radius: Any, begin: int, end: int) -> tuple[int, int]:
     """The matches of templates `begin` up to `end` with the templates that follow them.
 
     `table` is (m + 1) x templates, ascending in its first row, and ends in LANES columns of NaN.
+    `begin` is a multiple of LANES, and so is `end` unless it is the last.
     """
-    m, width = table.shape[0] - 1, table.shape[1]
-    matches_m = matches_m1 = 0
-    reach = begin
-    for i in range(begin, end):
-        lead, inner, last = table[0, _at(i)], table[_at(m - 1), _at(i)], table[_at(m), _at(i)]
-        while True:
-            gained = count_bits(within(table, reach, lead, radius))
-            reach += gained
-            if gained < LANES:
-                break
-        first = i + 1
-        if m <= 2:
-            while first + LANES <= reach:
-                close = within(table, (m - 1) * width + first, inner, radius)
-                matches_m += count_bits(close)
-                matches_m1 += count_bits(close & within(table, m * width + first, last, radius))
-                first += LANES
-        while first < reach:
-            close = (1 << min(reach - first, LANES)) - 1
-            close &= within(table, (m - 1) * width + first, inner, radius)
-            for row in range(1, m - 1):
-                close &= within(table, row * width + first, table[_at(row), _at(i)], radius)
-            matches_m += count_bits(close)
-            matches_m1 += count_bits(close & within(table, m * width + first, last, radius))
-            first += LANES
+    matches_m = matches_m1 = near = far = 0
+    for block in range(begin, end, LANES):
+        after = min(block + LANES, end)
+        # Up to `near`, first samples match all of the block's; from `far` on, none.
+        near = reach_of(table, radius, block, max(near, after))
+        far = reach_of(table, radius, after - 1, max(far, near))
+        if len(table) == 3:  # the usual m gets its own code, without the loop over rows
+            among = _compare(table, radius, block, block, after, 0, 2)
+            sure = _compare(table, radius, block, after, near, 1, 2)
+            unsure = _compare(table, radius, block, near, far, 0, 2)
+        else:
+            among = _compare(table, radius, block, block, after, 0, len(table) - 1)
+            sure = _compare(table, radius, block, after, near, 1, len(table) - 1)
+            unsure = _compare(table, radius, block, near, far, 0, len(table) - 1)
+        # Within the block, each pair came twice and each template met itself.
+        matches_m += (among[0] - (after - block)) // 2 + sure[0] + unsure[0]
+        matches_m1 += (among[1] - (after - block)) // 2 + sure[1] + unsure[1]
     return matches_m, matches_m1
 
 
@@ -123,7 +151,7 @@ def count_pools(
             for k in range(lengths[segment] - m):
                 positions[_at(filled)] = starts[segment] + k * step
                 filled += 1
-        _sort_by_sample(samples, positions, ordered)
+        sort_by_sample(samples, positions, ordered)
         table = np.empty((m + 1, size + LANES), samples.dtype)
         for row in range(m + 1):
             for column in range(size):

@@ -1,9 +1,11 @@
 """The portable back end: NumPy with numexpr, in tiles of bounded size."""
 
+from collections.abc import Sequence
+
 import numexpr
 import numpy as np
 import scipy
-from numpy.typing import DTypeLike, NDArray
+from numpy.typing import NDArray
 
 from pyeegent.kernels.filters import filter_mean_padded
 from pyeegent.kernels.pools import Indices, Pools
@@ -26,9 +28,6 @@ class NumpyBackend:
         # A tile is one byte a pair. Half of the allowance is left for the templates.
         self._tile = int(min(max(memory / 2, _TILE_ROWS), _LARGEST_TILE))
 
-    def prepare(self, job: str, dtype: DTypeLike = np.float64) -> None:
-        """There is nothing to compile."""
-
     def standard_deviations(self, pools: Pools) -> NDArray[np.float64]:
         pooled = (pools.samples[pools.template_starts(1, p, p + 1)] for p in range(len(pools)))
         return np.array([samples.astype(np.float64).std() for samples in pooled])
@@ -39,7 +38,10 @@ class NumpyBackend:
             counts[pool] = self._count_sorted(pools.sorted_templates(pool, m), radius)
         return counts
 
-    def membership_sum(self, table: Block, power: float) -> float:
+    def membership_sums(self, tables: Sequence[Block], power: float) -> Block:
+        return np.array([self._membership_sum(table, power) for table in tables])
+
+    def _membership_sum(self, table: Block, power: float) -> float:
         size, total = table.shape[1], 0.0
         stride = max(self._tile // (16 * size), 1)
         for top in range(0, size, stride):

@@ -69,9 +69,11 @@ def run_tasks(
                 running[pool.submit(work, task)] = task
             if not running:
                 return
+            checkpoint()
             # Windows delivers Ctrl-C only between waits, hence the timeout.
             for future in wait(running, 0.1, FIRST_COMPLETED).done:
                 collect(running.pop(future), future.result())
     finally:
         abandoned.set()
-        pool.shutdown(cancel_futures=True)
+        # After Ctrl-C, a thread that is still compiling must not keep the user waiting.
+        pool.shutdown(wait=not running, cancel_futures=True)

@@ -51,8 +51,6 @@ class SampleEstimator(_WithRadius):
 
     bound: bool
 
-    jobs = ("filters", "spreads", "matches")
-
     @property
     def blanks(self) -> dict[str, float]:
         return {"sampen": np.nan, "r": np.nan, "matches_m": 0, "matches_m1": 0}
@@ -87,7 +85,6 @@ class PermutationEstimator:
     backend: Backend
 
     dtype = np.float32
-    jobs = ("filters",)
 
     @property
     def blanks(self) -> dict[str, float]:
@@ -107,8 +104,6 @@ class FuzzyEstimator(_WithRadius):
     """Fuzzy entropy, with the similarities summed over the starting points."""
 
     n: float
-
-    jobs = ("filters", "spreads", "fuzzy")
 
     @property
     def blanks(self) -> dict[str, float]:

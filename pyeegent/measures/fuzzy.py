@@ -5,12 +5,13 @@ from numpy.typing import ArrayLike, NDArray
 
 from pyeegent import _checks
 from pyeegent._messages import warn
-from pyeegent.kernels.backends import Backend, get_backend
-from pyeegent.kernels.pools import Pools
+from pyeegent.kernels.backends import Backend
+from pyeegent.kernels.pools import Pools, batches
 from pyeegent.kernels.stretches import Block
 from pyeegent.measures.sample import check_radius, map_rows
 from pyeegent.measures.series import Measured, as_series, measure_usable
 
+_TEMPLATES_PER_BATCH = 2**18
 _NO_SIMILARITY = 1e-250  # the kernels round far smaller memberships up
 
 
@@ -18,16 +19,18 @@ def membership_sums(
     pools: Pools, m: int, radii: NDArray[np.floating], n: float, backend: Backend
 ) -> Block:
     """Pools x 2: the summed similarity of all pairs of templates, of length m and of m + 1."""
-    sums = np.zeros((len(pools), 2))
-    for pool in np.flatnonzero(radii > 0).tolist():
-        starts = pools.template_starts(m + 1, pool, pool + 1)
+    sums, sizes = np.zeros((len(pools), 2)), pools.template_counts(m + 1)
+    for first, stop in batches(sizes, _TEMPLATES_PER_BATCH):
+        starts = pools.template_starts(m + 1, first, stop)
         templates = pools.samples[starts + pools.step * np.arange(m + 1)[:, None]]
         templates = templates - templates[0]  # exact, where an offset would blur the means
+        scale = np.repeat(np.where(radii > 0, radii, 1)[first:stop], sizes[first:stop])
         for column, rows in enumerate([templates[:m], templates]):
-            centred = (rows - rows.mean(axis=0)) / radii[pool]
             # Two samples about their mean mirror each other, so one tells their distance.
-            sums[pool, column] = backend.membership_sum(centred[: 1 if len(rows) == 2 else None], n)
-    return sums
+            centred = (rows - rows.mean(axis=0))[: 1 if len(rows) == 2 else None] / scale
+            tables = np.split(centred, np.cumsum(sizes[first : stop - 1]), axis=1)
+            sums[first:stop, column] = backend.membership_sums(tables, n)
+    return sums * (radii > 0)[:, None]
 
 
 def entropy_from_sums(short: NDArray[np.number], long: NDArray[np.number]) -> NDArray[np.float64]:
@@ -42,7 +45,7 @@ def fuzzy_entropy(
     n: float = 2,
     *,
     tolerance: float | None = None,
-    backend: str = "auto",
+    backend: str | Backend = "auto",
     n_jobs: int | None = None,
 ) -> Measured:
     """Fuzzy entropy along the last axis.
@@ -63,7 +66,7 @@ def fuzzy_entropy(
         How sharply similarity falls with distance.
     tolerance : float, optional
         The radius in the unit of `x`, in place of `r`.
-    backend : {"auto", "numba", "numpy"}
+    backend : {"auto", "numba", "numpy", "cupy"}
         What sums the similarities. All agree within 1e-8.
     n_jobs : int, optional
         Threads, over which the series are shared. By default, all cores.
@@ -85,12 +88,14 @@ def fuzzy_entropy(
     radius = check_radius(
         r, tolerance if tolerance is None else _checks.number(above=0)("tolerance", tolerance)
     )
-    summer = get_backend(backend)
 
     def measure(rows: Block) -> NDArray[np.float64]:
-        summer.prepare("fuzzy")
         sums = map_rows(
-            lambda pools, radii: membership_sums(pools, m, radii, n, summer), rows, radius, n_jobs
+            lambda summer, pools, radii: membership_sums(pools, m, radii, n, summer),
+            rows,
+            radius,
+            backend,
+            n_jobs,
         )
         found = entropy_from_sums(sums[:, 0], sums[:, 1])
         if np.isnan(found).any():

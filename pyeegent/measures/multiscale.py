@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -95,10 +95,6 @@ class Estimator(Protocol):
     @property
     def backend(self) -> Backend:
         """What filters and counts."""
-
-    @property
-    def jobs(self) -> tuple[Any, ...]:
-        """What the back end must prepare for."""
 
     @property
     def blanks(self) -> dict[str, float]:

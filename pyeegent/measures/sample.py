@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pyeegent import _checks
 from pyeegent._messages import warn
-from pyeegent.kernels.backends import get_backend
+from pyeegent.kernels.backends import Backend, get_backend
 from pyeegent.kernels.pools import Indices, Pools
 from pyeegent.kernels.stretches import Block
 from pyeegent.kernels.threads import run_tasks, thread_count
@@ -42,7 +42,11 @@ def check_radius(r: float | None, tolerance: float | None) -> Radius:
 
 
 def map_rows(
-    work: Callable[[Pools, Block], NDArray[Any]], rows: Block, radius: Radius, n_jobs: int | None
+    work: Callable[[Backend, Pools, Block], NDArray[Any]],
+    rows: Block,
+    radius: Radius,
+    backend: str | Backend,
+    n_jobs: int | None,
 ) -> NDArray[Any]:
     """Share rows between threads, each as a pool with its radius, and stack what comes back."""
     peak = np.abs(rows).max(axis=1)
@@ -54,10 +58,11 @@ def map_rows(
         else radius.size * rows.std(axis=1)
     )
     threads = min(thread_count(n_jobs), len(rows))
+    device = get_backend(backend, threads=thread_count(n_jobs) // threads)
     size = -(-len(rows) // (4 * threads))
     found: dict[int, NDArray[Any]] = {}
     run_tasks(
-        lambda k: work(Pools.from_rows(rows[k : k + size]), radii[k : k + size]),
+        lambda k: work(device, Pools.from_rows(rows[k : k + size]), radii[k : k + size]),
         range(0, len(rows), size),
         threads,
         found.__setitem__,
@@ -71,7 +76,7 @@ def sample_entropy(
     r: float | None = None,
     *,
     tolerance: float | None = None,
-    backend: str = "auto",
+    backend: str | Backend = "auto",
     n_jobs: int | None = None,
 ) -> Measured:
     """Sample entropy along the last axis.
@@ -90,10 +95,10 @@ def sample_entropy(
         The radius as a share of each series' SD (ddof 0).
     tolerance : float, optional
         The radius in the unit of `x`, in place of `r`.
-    backend : {"auto", "numba", "numpy"}
+    backend : {"auto", "numba", "numpy", "cupy"}
         What counts the matches. All give the same counts.
     n_jobs : int, optional
-        Threads, over which the series are shared. By default, all cores.
+        Threads, which share the series, or the parts of a long one. By default, all cores.
 
     Returns
     -------
@@ -109,12 +114,15 @@ def sample_entropy(
     array([2.2, 0.2])
     """
     m = _checks.integer(least=1)("m", m)
-    radius, counter = check_radius(r, tolerance), get_backend(backend)
+    radius = check_radius(r, tolerance)
 
     def measure(rows: Block) -> NDArray[np.float64]:
-        counter.prepare("matches")
         counts = map_rows(
-            lambda pools, radii: counter.count_matches(pools, m, radii), rows, radius, n_jobs
+            lambda counter, pools, radii: counter.count_matches(pools, m, radii),
+            rows,
+            radius,
+            backend,
+            n_jobs,
         )
         if unmatched := np.count_nonzero(counts[:, 1] == 0):
             warn(
