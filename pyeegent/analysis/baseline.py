@@ -9,6 +9,8 @@ from pyeegent.core.history import SameContainer
 from pyeegent.core.selection import check_coordinates
 from pyeegent.core.variables import between, main_variable
 
+_ORDER = ("subject", "channel", "scale", "freq", "band", "time")
+
 
 class BaselineChange(Analysis):
     """Express entropy, power or SD as its change from a baseline, as ``ft_freqbaseline`` does.
@@ -75,11 +77,9 @@ class BaselineChange(Analysis):
         if lost := int((change.isnull() & values.notnull()).sum()):
             warn(f"{lost} bins became NaN, because their baseline is NaN or zero.")
         attrs["long_name"] = f"{attrs.get('long_name', 'Value')} change"
-        first: list[str] = [
-            dim for dim in ("subject", "channel", "scale", "freq", "band") if dim in change.dims
-        ]
-        rest = sorted(set(change.dims) - {*first, "time"}, key=str)
-        change = change.transpose(*first, "time", *rest).rename(values.name)
+        leading = [dim for dim in _ORDER if dim in values.dims]
+        further = sorted(str(dim) for dim in values.dims if dim not in _ORDER)
+        change = change.transpose(*leading, *further).rename(values.name)
         change.attrs = attrs
         if isinstance(data, xr.Dataset):
             return self._recorded(change.to_dataset().assign_attrs(data.attrs), data)
