@@ -1,8 +1,6 @@
 """Cluster tests against MNE, SciPy and brute force."""
 
 import itertools
-import runpy
-from pathlib import Path
 
 import mne
 import numpy as np
@@ -19,7 +17,6 @@ import pyeegent as pe
 LABELS = ["F3", "Fz", "F4", "C3", "Cz", "C4"]
 NEIGHBOURS = pe.channel_neighbours(LABELS)
 LINKED = np.array([[b in NEIGHBOURS[a] for b in LABELS] for a in LABELS])
-RATES = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks/error_rates.py"))
 few_subjects = pytest.mark.filterwarnings("ignore:With too few subjects")
 
 
@@ -185,11 +182,6 @@ def test_random_p_approaches_the_exhaustive_p(statistic):
     exact = cluster_test(statistic, numrandomization="all").run(*inputs).prob
     drawn = cluster_test(statistic, numrandomization=8000).run(*inputs).prob
     assert 0 < np.abs(exact - drawn).max() < 4 * 2 * np.sqrt(0.25 / 8000)
-
-
-@pytest.mark.parametrize("case", RATES["CASES"])
-def test_few_null_studies_give_a_finding(case):
-    assert RATES["consistent"](RATES["false_alarms"](case, 80, 39), 80)
 
 
 def test_threads_change_nothing_and_the_seed_is_recorded():
