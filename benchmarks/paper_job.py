@@ -32,14 +32,16 @@ def antropy_seconds(trials: np.ndarray) -> float:
     return once * CHANNELS * WINDOWS
 
 
-if __name__ == "__main__":
-    print(describe_machine())
+def compare() -> tuple[float, float]:
     data = recording()
     job(channel="chan0").run(data)
+    before = antropy_seconds(data.values[:, 0])
     ours = seconds(lambda: job().run(data))
-    peak = peak_megabytes()
-    peer = antropy_seconds(data.values[:, 0])
-    print(
-        f"pyeegent {ours:.1f} s, antropy {peer:.0f} s (scaled up): {peer / ours:.0f} times as fast"
-    )
-    print(f"peak memory {peak:.0f} MB")
+    return ours, (before + antropy_seconds(data.values[:, 0])) / 2
+
+
+if __name__ == "__main__":
+    print(describe_machine())
+    ours, peer = compare()
+    print(f"pyeegent {ours:.1f} s, antropy {peer:.0f} s: {peer / ours:.0f} times as fast")
+    print(f"peak memory {peak_megabytes():.0f} MB")

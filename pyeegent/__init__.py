@@ -3,11 +3,14 @@
 The public interface is what ``__all__`` lists here and in the subpackages named in it.
 """
 
-from pyeegent import datasets, decoding, measures, plot, preprocessing, simulate
+from pyeegent import datasets, decoding, measures, plot, preprocessing, simulate, stats
 from pyeegent._version import __version__
+from pyeegent.analysis.baseline import BaselineChange
 from pyeegent.analysis.connectivity import ConnectivityAnalysis
 from pyeegent.analysis.entropy import EntropyAnalysis
+from pyeegent.analysis.frequency import FrequencyAnalysis
 from pyeegent.analysis.network import NetworkAnalysis
+from pyeegent.analysis.signal_sd import SignalSD
 from pyeegent.analysis.timelock import TimelockAnalysis
 from pyeegent.analysis.variability import FlexibilityAnalysis, VariabilityAnalysis
 from pyeegent.core.analysis import replay
@@ -15,8 +18,10 @@ from pyeegent.core.arrays import from_array
 from pyeegent.core.history import history
 from pyeegent.core.montage import channel_neighbours, channel_positions
 from pyeegent.fieldtrip.entropy import ft_entropyanalysis, ft_permentropyanalysis
+from pyeegent.fieldtrip.frequency import ft_freqanalysis, ft_freqbaseline
 from pyeegent.fieldtrip.networks import ft_connectivityanalysis, ft_networkanalysis
 from pyeegent.fieldtrip.preprocessing import ft_preprocessing
+from pyeegent.fieldtrip.statistics import ft_freqstatistics
 from pyeegent.fieldtrip.trials import (
     ft_appenddata,
     ft_redefinetrial,
@@ -29,12 +34,17 @@ from pyeegent.io.hdf5 import load, save
 from pyeegent.io.mne_objects import from_mne, to_mne
 from pyeegent.io.reading import read, read_events
 from pyeegent.io.tables import read_table
+from pyeegent.stats.cluster import ClusterStatistics
 
 __all__ = [
+    "BaselineChange",
+    "ClusterStatistics",
     "ConnectivityAnalysis",
     "EntropyAnalysis",
     "FlexibilityAnalysis",
+    "FrequencyAnalysis",
     "NetworkAnalysis",
+    "SignalSD",
     "TimelockAnalysis",
     "VariabilityAnalysis",
     "__version__",
@@ -48,6 +58,9 @@ __all__ = [
     "ft_appenddata",
     "ft_connectivityanalysis",
     "ft_entropyanalysis",
+    "ft_freqanalysis",
+    "ft_freqbaseline",
+    "ft_freqstatistics",
     "ft_networkanalysis",
     "ft_permentropyanalysis",
     "ft_preprocessing",
@@ -66,5 +79,6 @@ __all__ = [
     "replay",
     "save",
     "simulate",
+    "stats",
     "to_mne",
 ]

@@ -8,8 +8,8 @@ import xarray as xr
 
 from pyeegent._messages import listing
 from pyeegent.core.recording import channel_types
-from pyeegent.core.results import ENTROPIES
 from pyeegent.core.selection import pick_channels
+from pyeegent.core.variables import main_variable as main_variable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -33,18 +33,6 @@ def canvas(ax: "Axes | None") -> "tuple[Figure, Axes]":
     figure = ax.get_figure(root=True)
     assert figure is not None
     return figure, ax
-
-
-def main_variable(result: Result) -> xr.DataArray:
-    """A result's entropy, or the variable that the user picked."""
-    if isinstance(result, xr.DataArray):
-        return result
-    if not isinstance(result, xr.Dataset):
-        raise TypeError(f"Expected a result to draw, but got {type(result).__name__}.")
-    for name in *ENTROPIES, "avg":
-        if name in result:
-            return result[name]
-    raise ValueError(f"Pick the variable to draw, one of {listing(result.data_vars)}.")
 
 
 def caption(values: xr.DataArray) -> str:

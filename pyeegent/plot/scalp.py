@@ -27,6 +27,11 @@ def placed_channels(values: xr.DataArray) -> tuple[xr.DataArray, np.ndarray, np.
     return values.isel(channel=placed), points[placed], values["channel"].values[~placed]
 
 
+def on_head(flat: np.ndarray) -> np.ndarray:
+    """Flattened positions in the coordinates of the drawn head."""
+    return flat * _HEAD_RADIUS / max(np.hypot(*flat.T).max(), np.pi / 2)
+
+
 def scalp_map(
     result: figures.Result,
     *,
@@ -75,12 +80,11 @@ def scalp_map(
         )
     if left_out := [*unplaced, *values["channel"].values[~finite]]:
         warn(f"The scalp map leaves out {listing(left_out)}: no position, or no value.")
-    flat = flatten(points)[finite]
     colours = figures.colour_scale(values.values, clim)
     figure, ax = figures.canvas(ax)
     image, _ = mne.viz.plot_topomap(
         values.values[finite],
-        flat * _HEAD_RADIUS / max(np.hypot(*flat.T).max(), np.pi / 2),
+        on_head(flatten(points)[finite]),
         sphere=_HEAD_RADIUS,
         # Cubic interpolation overshoots, and so draws peaks where no channel has one.
         image_interp="linear",

@@ -6,6 +6,7 @@ from pyeegent.simulate.surrogates import iaaft_surrogate, phase_surrogate
 from pyeegent.simulate.task import irregularity_task
 
 __all__ = [
+    "bias_study",
     "coupled_henon",
     "iaaft_surrogate",
     "irregularity_task",
@@ -13,3 +14,4 @@ __all__ = [
     "mix_network",
     "phase_surrogate",
 ]
+from pyeegent.simulate.study import bias_study
