@@ -38,6 +38,12 @@ def peak_megabytes() -> float:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
+def stolen_seconds() -> float:
+    """The time that a virtual machine's host has kept its cores from it so far (Linux)."""
+    stat = Path("/proc/stat")
+    return int(stat.read_text().split()[8]) / os.sysconf("SC_CLK_TCK") if stat.exists() else 0.0
+
+
 def describe_machine() -> str:
     """The hardware and the versions that a figure belongs to."""
     import numba

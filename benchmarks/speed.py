@@ -1,6 +1,7 @@
 """Every ratio to a peer, in one run, after a warm-up. Name jobs to run only those."""
 
 import sys
+import time
 import tracemalloc
 from functools import partial
 
@@ -9,7 +10,7 @@ import cluster
 import networks
 import neurokit2
 import paper_job
-from measuring import THREADS, ar1, describe_machine, seconds
+from measuring import THREADS, ar1, describe_machine, seconds, stolen_seconds
 
 import pyeegent as pe
 
@@ -77,13 +78,15 @@ SCALING = {"long": long_series, "threads": threads, "memory": memory}
 if __name__ == "__main__":
     print(describe_machine())
     for name in sys.argv[1:] or [*RATIOS, *SCALING]:
+        start, stolen = time.perf_counter(), stolen_seconds()
         if name in SCALING:
-            print(f"{name:13} {SCALING[name]()}", flush=True)
-            continue
-        compare, peer, target = RATIOS[name]
-        ours, theirs = compare()
-        print(
-            f"{name:13} {ours:.3g} s, {peer} {theirs:.3g} s: {theirs / ours:.0f} times (target "
-            f"{target})",
-            flush=True,
-        )
+            words = SCALING[name]()
+        else:
+            compare, peer, target = RATIOS[name]
+            ours, theirs = compare()
+            words = (
+                f"{ours:.3g} s, {peer} {theirs:.3g} s: {theirs / ours:.0f} times (target {target})"
+            )
+        # A host that takes cores away slows our two threads more than the peers' one.
+        lost = (stolen_seconds() - stolen) / (time.perf_counter() - start)
+        print(f"{name:13} {words} [host took {lost:.2f} cores]", flush=True)

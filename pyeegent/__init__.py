@@ -35,6 +35,7 @@ from pyeegent.io.mne_objects import from_mne, to_mne
 from pyeegent.io.reading import read, read_events
 from pyeegent.io.tables import read_table
 from pyeegent.stats.cluster import ClusterStatistics
+from pyeegent.study.study import Study
 
 __all__ = [
     "BaselineChange",
@@ -45,6 +46,7 @@ __all__ = [
     "FrequencyAnalysis",
     "NetworkAnalysis",
     "SignalSD",
+    "Study",
     "TimelockAnalysis",
     "VariabilityAnalysis",
     "__version__",

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from pyeegent._version import __version__
-from pyeegent.cli import entropy, info
+from pyeegent.cli import entropy, info, study
 
 _ENTROPY_FLAGS = {
     "method": "sampen (default), permen or fuzzen",
@@ -40,9 +40,9 @@ def _spellings(option: str) -> list[str]:
 
 
 def _build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(prog="pyeegent", description="Multiscale entropy of EEG.")
+    parser = argparse.ArgumentParser(prog="pyeegent", description="Entropy and networks of EEG.")
     parser.add_argument("--version", action="version", version=f"pyeegent {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="{demo,info,entropy}")
+    commands = parser.add_subparsers(required=True, metavar="{demo,info,entropy,run}")
 
     def command(name: str, run: Any, summary: str, reads: bool = True) -> argparse.ArgumentParser:
         # Abbreviations would stop working as soon as a new flag shares their start.
@@ -69,6 +69,11 @@ def _build_parser() -> argparse.ArgumentParser:
     compute.add_argument(
         "--keeptrials", action="store_const", const=True, help="one result a trial"
     )
+    whole = command("run", study.run_study, "run a study over many recordings", reads=False)
+    whole.add_argument("study", metavar="STUDY.yaml")
+    whole.add_argument("--dry-run", action="store_true", help="check the study, and list its work")
+    whole.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
+    whole.add_argument(*_spellings("n_jobs"), metavar="N", type=int, help="threads (all cores)")
     return parser
 
 
@@ -99,7 +104,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         warnings.simplefilter("default", UserWarning)
         warnings.showwarning = lambda message, *place, **further: _report("warning", message)
         try:
-            options.pop("run")(**options)
+            return options.pop("run")(**options) or 0
         except (ValueError, TypeError, OSError) as error:
             _report("error", error)
             return 1
@@ -112,4 +117,3 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 sys.stdout.flush()
                 os._exit(130)
             return 130
-    return 0

@@ -60,9 +60,10 @@ def check_names(owner: str, given: Mapping[str, Any], known: Mapping[str, Any]) 
             )
 
 
-def _show(value: Any) -> str:
+def show_option(value: Any) -> str:
+    """An option's value, with long sequences and tables cut short."""
     if isinstance(value, tuple) and len(value) > 8:
-        return f"({_show(value[0])}, {_show(value[1])}, ..., {_show(value[-1])})"
+        return f"({show_option(value[0])}, {show_option(value[1])}, ..., {show_option(value[-1])})"
     if isinstance(value, Mapping):
         return f"<{listing(value)}>"
     return repr(value)
@@ -153,13 +154,22 @@ class Analysis:
         return hash(repr(self))
 
     def __repr__(self) -> str:
-        used = (f"{key}={_show(value)}" for key, value in self.options.items() if value is not None)
+        used = (
+            f"{key}={show_option(value)}"
+            for key, value in self.options.items()
+            if value is not None
+        )
         return f"{type(self).__name__}({', '.join(used)})"
 
 
 def _analysis_steps(container: Container) -> list[Step]:
     """The steps that are analyses. Those that bring data in have lower-case names."""
     return [step for step in history(container) if step.name[:1].isupper()]
+
+
+def replayable(step: Step) -> dict[str, Any]:
+    """A step's options, for a machine that may have no GPU."""
+    return step.options | ({"backend": "auto"} if step.options.get("backend") == "cupy" else {})
 
 
 def replay(result: Container, data: Container) -> Container:
@@ -199,9 +209,6 @@ def replay(result: Container, data: Container) -> Container:
                 f"The step {step.name!r}, from pyeegent {step.version}, is not one that this "
                 "version can replay."
             )
-    for step in steps:
-        if step.options.get("backend") == "cupy":  # this machine may have no GPU
-            step.options["backend"] = "auto"
-    for analysis in [Analysis._by_name[step.name](step.options) for step in steps]:
+    for analysis in [Analysis._by_name[step.name](replayable(step)) for step in steps]:
         data = analysis.run(data)
     return data

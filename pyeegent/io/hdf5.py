@@ -1,5 +1,6 @@
 """Containers in HDF5, laid out as netCDF-4. docs/files.md describes the format."""
 
+import io
 import json
 import re
 from collections.abc import Hashable, Mapping
@@ -145,12 +146,9 @@ def save(container: Container, path: PathLike) -> None:
         dataset = container.drop_attrs(deep=False).to_dataset(name=main)
     else:
         dataset = container
-    # Through a Python stream a full disk is an OSError, and network drives need no locks.
-    with (
-        replacing(path) as temporary,
-        temporary.open("wb+") as stream,
-        h5netcdf.File(stream, "w") as file,
-    ):
+    # HDF5 can crash on a full disk, so the file is built in memory and then written plainly.
+    image = io.BytesIO()
+    with h5netcdf.File(image, "w") as file:
         file.dimensions = {_stored_name(dim): size for dim, size in dataset.sizes.items()}
         for part in ("coords", "data_vars"):
             variables = getattr(dataset, part).items()
@@ -161,6 +159,8 @@ def save(container: Container, path: PathLike) -> None:
         file.attrs["pyeegent_format"] = FORMAT_VERSION
         file.attrs["pyeegent_version"] = __version__
         file.attrs["pyeegent_layout"] = json.dumps(layout)
+    with replacing(path) as temporary:
+        temporary.write_bytes(image.getbuffer())
 
 
 def _read_container(root: h5py.Group) -> Container:

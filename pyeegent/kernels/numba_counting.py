@@ -109,20 +109,22 @@ def count_from(table: Floats, radius: Any, begin: int, end: int) -> tuple[int, i
     `table` is (m + 1) x templates, ascending in its first row, and ends in LANES columns of NaN.
     `begin` is a multiple of LANES, and so is `end` unless it is the last.
     """
+    # numba would compile a callee anew for each literal argument, so these are typed.
+    every, later, usual, m = np.int64(0), np.int64(1), np.int64(2), len(table) - 1
     matches_m = matches_m1 = near = far = 0
     for block in range(begin, end, LANES):
         after = min(block + LANES, end)
         # Up to `near`, first samples match all of the block's; from `far` on, none.
         near = reach_of(table, radius, block, max(near, after))
         far = reach_of(table, radius, after - 1, max(far, near))
-        if len(table) == 3:  # the usual m gets its own code, without the loop over rows
-            among = _compare(table, radius, block, block, after, 0, 2)
-            sure = _compare(table, radius, block, after, near, 1, 2)
-            unsure = _compare(table, radius, block, near, far, 0, 2)
+        if m == usual:  # the usual m gets its own code, without the loop over rows
+            among = _compare(table, radius, block, block, after, every, usual)
+            sure = _compare(table, radius, block, after, near, later, usual)
+            unsure = _compare(table, radius, block, near, far, every, usual)
         else:
-            among = _compare(table, radius, block, block, after, 0, len(table) - 1)
-            sure = _compare(table, radius, block, after, near, 1, len(table) - 1)
-            unsure = _compare(table, radius, block, near, far, 0, len(table) - 1)
+            among = _compare(table, radius, block, block, after, every, m)
+            sure = _compare(table, radius, block, after, near, later, m)
+            unsure = _compare(table, radius, block, near, far, every, m)
         # Within the block, each pair came twice and each template met itself.
         matches_m += (among[0] - (after - block)) // 2 + sure[0] + unsure[0]
         matches_m1 += (among[1] - (after - block)) // 2 + sure[1] + unsure[1]
@@ -158,4 +160,4 @@ def count_pools(
                 table[row, column] = samples[_at(ordered[column] + row * step)]
             for column in range(size, size + LANES):
                 table[row, column] = np.nan
-        out[pool, 0], out[pool, 1] = count_from(table, radii[pool], np.int64(0), size)
+        out[pool, 0], out[pool, 1] = count_from(table, radii[pool], np.int64(0), positions.size)

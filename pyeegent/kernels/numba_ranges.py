@@ -120,11 +120,11 @@ def count_ranges(
                 templates[_at(reach), INNER] >> shift,
                 templates[_at(reach), LAST] >> shift,
             )
-            _change(tree, row, column, 1)
+            _change(tree, row, column, np.int64(1))
             tails[0, _at(row)] += 1
             tails[1, _at(column)] += 1
             reach += 1
-        _change(tree, own[INNER] >> shift, own[LAST] >> shift, -1)
+        _change(tree, own[INNER] >> shift, own[LAST] >> shift, np.int64(-1))
         heads[0, _at(own[INNER] >> shift)] += 1
         heads[1, _at(own[LAST] >> shift)] += 1
 

@@ -60,7 +60,7 @@ def rank_templates(values: Floats, order: Indices, leads: Any, m: int, radius: A
     for rank in range(size):
         # Matching is mutual, so the ranks below a range are those whose own ranges have ended.
         low += ending[rank]
-        high = reach_of(ascending, radius, rank, high)
+        high = reach_of(ascending, radius, rank, np.int64(high))
         ending[_at(high)] += 1
         place = _at(order[rank])
         ranges[place, 0], ranges[place, 1], ranges[place, 2] = rank, low, high

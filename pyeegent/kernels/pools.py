@@ -29,8 +29,8 @@ class Pools:
         """One pool of one segment for each row of a matrix."""
         count, length = rows.shape
         edges = np.arange(count + 1, dtype=np.int64)
-        flat = np.require(rows.ravel(), requirements=["C", "W"])
-        return cls(flat, edges[:-1] * length, np.full(count, length, np.int64), edges)
+        starts = edges * length
+        return cls(rows.ravel(), starts[:-1], starts[1:] - starts[:-1], edges)
 
     def __len__(self) -> int:
         return self.bounds.size - 1
@@ -61,6 +61,8 @@ class Pools:
 
 def batches(costs: NDArray[np.number], budget: float) -> list[tuple[int, int]]:
     """Split consecutive items into runs that each fit a budget; a dearer item runs alone."""
+    if costs.sum() <= budget:
+        return [(0, costs.size)] if costs.size else []
     spent = np.concatenate([[0.0], np.cumsum(costs, dtype=np.float64)])
     runs, first = [], 0
     while first < costs.size:

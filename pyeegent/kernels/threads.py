@@ -3,6 +3,7 @@
 Each call makes its own pool, so forked children and concurrent callers share no state.
 """
 
+import contextvars
 import os
 import threading
 from collections.abc import Callable, Iterable, Iterator
@@ -66,7 +67,7 @@ def run_tasks(
     try:
         while True:
             for task in islice(waiting, 2 * threads - len(running)):
-                running[pool.submit(work, task)] = task
+                running[pool.submit(contextvars.copy_context().run, work, task)] = task
             if not running:
                 return
             checkpoint()

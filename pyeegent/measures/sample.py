@@ -41,6 +41,12 @@ def check_radius(r: float | None, tolerance: float | None) -> Radius:
     return Radius(_checks.number(least=0)("tolerance", tolerance), absolute=True)
 
 
+def _spreads(rows: Block) -> Block:
+    """As ``rows.std(axis=1)``, whose overhead exceeds the work on a short series."""
+    centred = rows - rows.sum(axis=1, keepdims=True) / rows.shape[1]
+    return np.sqrt((centred * centred).sum(axis=1) / rows.shape[1])
+
+
 def map_rows(
     work: Callable[[Backend, Pools, Block], NDArray[Any]],
     rows: Block,
@@ -55,10 +61,13 @@ def map_rows(
     radii = (
         inclusive_radius(radius.size, peak) * gain
         if radius.absolute
-        else radius.size * rows.std(axis=1)
+        else radius.size * _spreads(rows)
     )
-    threads = min(thread_count(n_jobs), len(rows))
-    device = get_backend(backend, threads=thread_count(n_jobs) // threads)
+    cores = thread_count(n_jobs)
+    threads = min(cores, len(rows))
+    device = get_backend(backend, threads=cores // threads)
+    if threads == 1:
+        return work(device, Pools.from_rows(rows), radii)
     size = -(-len(rows) // (4 * threads))
     found: dict[int, NDArray[Any]] = {}
     run_tasks(

@@ -23,7 +23,7 @@ def as_series(x: ArrayLike, shortest: int, setting: str, name: str = "x") -> Blo
         raise ValueError(
             f"{name} has {length} samples, but {setting} needs at least {shortest}.{cure}"
         )
-    return np.asarray(np.ma.filled(values.astype(np.float64, copy=False), np.nan))
+    return np.ascontiguousarray(np.ma.filled(values.astype(np.float64, copy=False), np.nan))
 
 
 def name_series(chosen: NDArray[np.bool_], name: str = "x") -> str:
@@ -35,8 +35,9 @@ def name_series(chosen: NDArray[np.bool_], name: str = "x") -> str:
 
 def usable_series(series: Block, name: str = "x", flat_too: bool = False) -> NDArray[np.bool_]:
     """Which series are finite and not flat. Warns of the others."""
-    finite = np.asarray(np.isfinite(series).all(axis=-1))
-    flat = finite & (series == series[..., :1]).all(axis=-1) & (not flat_too)
+    low, high = series.min(axis=-1), series.max(axis=-1)
+    finite = (low > -np.inf) & (high < np.inf)
+    flat = finite & (low == high) & (not flat_too)
     if not finite.all():
         warn(
             f"The result is NaN for {name_series(~finite, name)}: it holds NaN or infinity. "
@@ -52,6 +53,8 @@ def measure_usable(
 ) -> Measured:
     """Apply a measure of rows to the usable series, and give NaN for the rest."""
     usable = usable_series(series, flat_too=flat_too)
+    if usable.size and usable.all():
+        return measure(series.reshape(-1, series.shape[-1])).reshape(usable.shape)[()]
     found = np.full(usable.shape, np.nan)
     if usable.any():
         found[usable] = measure(series[usable])
@@ -60,4 +63,4 @@ def measure_usable(
 
 def unit_gain(peak: ArrayLike) -> NDArray[np.float64]:
     """The power of two that brings `peak` near 1: it rounds nothing, and rules out underflow."""
-    return np.ldexp(1.0, -np.frexp(peak)[1].clip(-1000, 1000))
+    return np.ldexp(1.0, -np.maximum(np.frexp(peak)[1], -1000))

@@ -10,9 +10,23 @@ import pandas as pd
 from pyeegent import _checks
 from pyeegent._messages import listing
 from pyeegent.core.arrays import as_text, plain_column
+from pyeegent.io import table_values
 from pyeegent.io.reading import read_events
 
 Events = Mapping[str, tuple[Any, ...]]
+
+
+def _typed(cells: list[Any]) -> np.ndarray:
+    """A column in which numbers that a YAML file gave as text are numbers again."""
+    texts = ["" if cell is None else cell for cell in cells]
+    if (
+        all(isinstance(x, str) for x in texts)
+        and any(texts)
+        and table_values.is_numeric(texts)
+        and "." in table_values.possible_decimals(texts)
+    ):
+        return table_values.to_numbers(texts, ".")
+    return plain_column(cells)
 
 
 def check_events(name: str, value: Any) -> Events:
@@ -21,8 +35,8 @@ def check_events(name: str, value: Any) -> Events:
     if not isinstance(table, pd.DataFrame | Mapping) or "onset" not in table:
         raise _checks.refusal(name, "a table with a column onset (s), as from read_events", value)
     columns = {
-        str(key): tuple(None if pd.isna(x) else x for x in plain_column(list(column)).tolist())
-        for key, column in pd.DataFrame(table).items()
+        str(key): tuple(None if pd.isna(x) else x for x in _typed(list(column)).tolist())
+        for key, column in pd.DataFrame(table, dtype=object).items()
     }
     if columns["onset"]:
         columns["onset"] = _checks.vector(_checks.number())(f"{name}' onset", columns["onset"])

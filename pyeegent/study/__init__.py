@@ -1,0 +1,1 @@
+"""Floor 5: a chain of steps over many recordings."""

@@ -1,0 +1,162 @@
+"""A study's report: one HTML file that needs no other."""
+
+import base64
+import io
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from html import escape
+from itertools import pairwise
+from typing import Any
+
+import xarray as xr
+
+from pyeegent import plot
+from pyeegent._messages import collecting
+from pyeegent._version import __version__
+from pyeegent.core.analysis import show_option
+from pyeegent.core.history import Container, history
+from pyeegent.core.networks import NODES
+from pyeegent.core.results import ENTROPIES
+from pyeegent.plot import figures
+from pyeegent.study.chain import Chain
+from pyeegent.study.jobs import Job, record_of
+
+_MOST_FIGURES = 8
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; max-width: 70rem; margin: 2rem auto; padding: 0 1rem }
+table { border-collapse: collapse; width: 100% }
+th, td { text-align: left; vertical-align: top; padding: .3rem .7rem; border-top: 1px solid #ddd }
+td { white-space: pre-line; overflow-wrap: anywhere } td:first-child { white-space: nowrap }
+figure { margin: 1.5rem 0 } figcaption { font-weight: bold } img { max-width: 100% }
+"""
+
+
+def _table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
+    def line(tag: str, cells: Sequence[object]) -> str:
+        return f"<tr>{''.join(f'<{tag}>{escape(str(cell))}</{tag}>' for cell in cells)}</tr>\n"
+
+    body = "".join(line("td", row) for row in rows)
+    return f"<h2>{title}</h2>\n<table>\n{line('th', header)}{body}</table>\n" if body else ""
+
+
+def _trial_row(result: Container) -> tuple[str, str]:
+    """How many trials were kept, and which went at which step."""
+    counts = [(name, count) for name, count in record_of(result)["trials"] if count is not None]
+    changes = [f"{name}: {a} to {b}" for (_, a), (name, b) in pairwise(counts) if a != b]
+    for step in history(result):
+        changes += [
+            f"{step.name} left out trial {trial}" for trial in step.outcome.get("left_out", ())
+        ]
+        changes += [
+            "trial {trial}: {reason} of {value:.3g} in {channel}".format(**row)
+            for row in step.outcome.get("rejected", ())
+        ]
+    return (str(counts[-1][1]) if counts else ""), "\n".join(changes)
+
+
+def _by_subject(values: xr.DataArray) -> Any:
+    """Each subject's mean, as dots."""
+    values = values.mean([dim for dim in values.dims if dim != "subject"], keep_attrs=True)
+    figure, ax = figures.canvas(None)
+    ax.plot(values.values, "o")
+    ax.set_xticks(range(values.size), map(figures.literal, values["subject"].values), rotation=90)
+    ax.set(xlabel="Subject", ylabel=figures.caption(values))
+    return figure
+
+
+def _drawings(result: Container) -> Iterator[Callable[[], Any]]:
+    """The figures that suit a result, of the mean over all that they do not show."""
+    variables = result.data_vars if isinstance(result, xr.Dataset) else {"avg": result}
+
+    def mean(values: xr.DataArray, *kept: str) -> xr.DataArray:
+        return values.mean([dim for dim in values.dims if dim not in kept], keep_attrs=True)
+
+    for name, values in variables.items():
+        if name in ENTROPIES:
+            further = [
+                x for x in values.dims if x not in ("subject", "trial", "channel", "scale", "time")
+            ]
+            yield partial(
+                plot.overview, mean(values, "channel", "scale", "time", *map(str, further[:1]))
+            )
+        elif name == "weight":
+            yield partial(plot.adjacency_matrix, mean(values, *NODES))
+        elif name == "avg":
+            yield partial(plot.time_course, mean(values, "channel", "time"))
+        elif name in ("powspctrm", "sd", "strength"):
+            yield partial(plot.scalp_map, mean(values, "channel"))
+        elif name in (
+            "accuracy",
+            "clustering",
+            "path_length",
+            "global_efficiency",
+            "local_efficiency",
+        ):
+            yield partial(_by_subject, values)
+
+
+def _figures(gathered: Container, fields: Sequence[str]) -> Iterator[str]:
+    import matplotlib.pyplot as plt
+
+    split = next((name for name in fields if name != "subject"), None)
+    parts = (
+        {f", {split} {x}": gathered.sel({split: x}) for x in gathered[split].values}
+        if split
+        else {"": gathered}
+    )
+    drawings = [(words, draw) for words, part in parts.items() for draw in _drawings(part)]
+    for words, draw in drawings[:_MOST_FIGURES]:
+        caption = escape(f"All {gathered.sizes['subject']} subjects{words}")
+        before, picture = set(plt.get_fignums()), io.BytesIO()
+        try:
+            with collecting(), plt.ioff():
+                draw().savefig(picture, format="png", dpi=90)
+        except ValueError as error:  # such as channels without positions
+            yield f"<p>{caption}: no figure. {escape(str(error))}</p>\n"
+        else:
+            source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
+            yield f"<figure><figcaption>{caption}</figcaption>"
+            yield f'<img alt="{caption}" src="{source}"></figure>\n'
+        finally:
+            for number in set(plt.get_fignums()) - before:
+                plt.close(number)
+
+
+def render(
+    title: str,
+    chain: Chain,
+    jobs: Sequence[Job],
+    results: Mapping[str, Container],
+    gathered: Container | None,
+    failed: Mapping[str, str],
+    warnings: Sequence[str],
+) -> str:
+    """The page. `results` and `failed` go by the jobs' names."""
+    done = [(job, results[job.name]) for job in jobs if job.name in results]
+    notes = [(job.name, text) for job, result in done for text in record_of(result)["warnings"]]
+    options = [
+        (name, ", ".join(f"{key}={show_option(value)}" for key, value in settings.items()))
+        for name, settings in chain
+    ]
+    parts = [
+        f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
+        f"<title>{escape(title)}</title>",
+        f"<style>{_STYLE}</style></head><body>\n<h1>{escape(title)}</h1>\n",
+        f"<p>{len(done)} of {len(jobs)} recordings have a result. pyeegent {__version__}.</p>\n",
+        _table("Failures", ["What", "Cause"], failed.items()),
+        _table("Steps", ["Step", "Options"], options),
+        _table(
+            "Recordings",
+            ["Recording", "File", "Trials kept", "Changes in trials"],
+            ((job.name, job.file.name, *_trial_row(result)) for job, result in done),
+        ),
+        _table("Warnings", ["Where", "Warning"], [*notes, *(("gathering", x) for x in warnings)])
+        or "<h2>Warnings</h2>\n<p>None.</p>\n",
+        *(
+            []
+            if gathered is None
+            else ["<h2>Figures</h2>\n", *_figures(gathered, list(jobs[0].fields))]
+        ),
+        "</body></html>\n",
+    ]
+    return "".join(parts)
