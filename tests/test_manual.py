@@ -32,8 +32,24 @@ def test_ci_runs_the_readmes_test_command():
     assert command in (ROOT / ".ci/run").read_text()
 
 
+def test_the_api_reference_is_current():
+    page = runpy.run_path(str(ROOT / "docs/make_api.py"))["reference"]()
+    assert page == (ROOT / "docs/api.md").read_text("utf-8"), "run python docs/make_api.py"
+
+
+PRINTED = {
+    "1": "with EOG1",
+    "2": "With nothing planted",
+    "3": "fuzzen       0.22    0.50    0.80    1.08    1.25",
+    "4": "clustering: 0.5256 at rest, 0.4998 in arithmetic",
+    "5": "fists dsnp   accuracy 0.57",
+    "6": "['read', 'from_mne']",
+}
+
+
 @pytest.mark.parametrize("script", sorted(ROOT.glob("tutorials/*.py")), ids=lambda x: x.name)
-def test_tutorials_run_and_draw(script, recordings, monkeypatch):
+def test_tutorials_run_draw_and_print_the_manuals_figures(script, recordings, monkeypatch, capsys):
     monkeypatch.setenv("PYEEGENT_DATA", str(recordings))
     runpy.run_path(str(script), run_name="__main__")
     assert list(Path().glob("*.png"))
+    assert PRINTED[script.name[0]] in capsys.readouterr().out

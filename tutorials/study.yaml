@@ -17,7 +17,7 @@ steps:
   - CutPieces:
       length: 2
   - RejectByThreshold:
-      range: 100
+      range: 200
   - EntropyAnalysis:
       timescales: 1:20
 output: study_results

@@ -23,8 +23,11 @@ _BRAINVISION_BYTES = {"INT_16": 2, "UINT_16": 2, "INT_32": 4, "IEEE_FLOAT_32": 4
 _FIF_BLOCK_START, _FIF_BLOCK_END, _FIF_EPOCHS = 104, 105, 373
 
 
-def _check_brainvision(file: Path) -> None:
-    """MNE sizes a recording by its data file, and so would not notice a truncated one."""
+def _brainvision_parts(file: Path) -> dict[str, Path]:
+    """The files of samples and markers, which may have been renamed with their header.
+
+    MNE sizes a recording by its samples, and so would not notice that they are truncated.
+    """
     content = file.read_bytes()
     text = content.decode("utf-8" if b"codepage=utf-8" in content.lower() else "cp1252", "replace")
     fields = {key.lower(): x.strip() for key, x in re.findall(r"^(\w+) *=(.*)", text, re.MULTILINE)}
@@ -39,7 +42,7 @@ def _check_brainvision(file: Path) -> None:
             if not parts[key].is_file():
                 raise DamagedFileError(file, f"it needs {named.name} in the same folder")
     if fields.get("dataformat", "").upper() != "BINARY":
-        return
+        return parts
     frame = channels * _BRAINVISION_BYTES[fields["binaryformat"].upper()]
     held, rest = divmod(parts["datafile"].stat().st_size, frame)
     if rest or held < int(fields.get("datapoints", 1)):
@@ -48,6 +51,7 @@ def _check_brainvision(file: Path) -> None:
         marked = re.findall(rb"^Mk\d+=[^,]*,[^,]*,(\d+)", parts["markerfile"].read_bytes(), re.M)
         if (last := max(map(int, marked), default=0)) > held + 1:
             warn(f"{file} may be truncated: it has {held} samples, but a marker at sample {last}.")
+    return parts
 
 
 def _fif_holds_epochs(file: Path) -> bool:
@@ -79,8 +83,9 @@ def _open(file: Path) -> tuple[Any, EdfHeader | None]:
         options: dict[str, Any] = {"proj": False} if reader is mne.read_epochs else {}
         return reader(file, verbose="error", **options), None
     if suffix == ".vhdr":
-        _check_brainvision(file)
-        return mne.io.read_raw_brainvision(file, verbose="error"), None
+        parts = _brainvision_parts(file).items()
+        names = {key.replace("file", "_fname"): part.resolve() for key, part in parts}
+        return mne.io.read_raw_brainvision(file, overrides=names, verbose="error"), None
     header = EdfHeader.read(file)
     # Slower channels resample cleanly only when the whole file is loaded at once.
     options = {"preload": bool(header.slow_channels()), "verbose": "error"}

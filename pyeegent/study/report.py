@@ -139,11 +139,16 @@ def render(
         for name, settings in chain
     ]
     parts = [
-        f'<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
+        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',
         f"<title>{escape(title)}</title>",
         f"<style>{_STYLE}</style></head><body>\n<h1>{escape(title)}</h1>\n",
         f"<p>{len(done)} of {len(jobs)} recordings have a result. pyeegent {__version__}.</p>\n",
         _table("Failures", ["What", "Cause"], failed.items()),
+        *(
+            []
+            if gathered is None
+            else ["<h2>Figures</h2>\n", *_figures(gathered, list(jobs[0].fields))]
+        ),
         _table("Steps", ["Step", "Options"], options),
         _table(
             "Recordings",
@@ -152,11 +157,6 @@ def render(
         ),
         _table("Warnings", ["Where", "Warning"], [*notes, *(("gathering", x) for x in warnings)])
         or "<h2>Warnings</h2>\n<p>None.</p>\n",
-        *(
-            []
-            if gathered is None
-            else ["<h2>Figures</h2>\n", *_figures(gathered, list(jobs[0].fields))]
-        ),
         "</body></html>\n",
     ]
     return "".join(parts)
