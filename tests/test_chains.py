@@ -4,6 +4,7 @@ import mne
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from signals import ar1, trials
 
 import pyeegent as pe
@@ -103,3 +104,38 @@ def test_variables_and_means_of_results_stay_what_they_are():
     )
     pe.export(result + 0.25, "mean.mat")
     np.testing.assert_array_equal(pe.read("mean.mat").matches_m, result.matches_m + 0.25)
+
+
+def networks(seed, **options):
+    return pe.ConnectivityAnalysis(**options).run(pe.simulate.irregularity_task(4, seed=seed))
+
+
+def test_selecting_channels_of_a_network_keeps_it_square():
+    chosen = pre.SelectData(channel=["Cz", "Fz"]).run(networks(0, foilim=(8, 13)))
+    assert chosen.channel_to.values.tolist() == chosen.channel.values.tolist()
+
+
+def test_a_contrast_of_results_with_other_options_warns():
+    with pytest.warns(UserWarning, match="may not be comparable"):
+        pe.stats.edge_test(
+            networks(0, foilim=(8, 13)), networks(1, foilim=(4, 8)), dim="trial", paired=False
+        )
+
+
+def test_clusters_across_a_gap_in_time_warn():
+    values = xr.DataArray(ar1(8, 4), {"subject": range(8), "time": [0, 0.1, 0.9, 1]})
+    with pytest.warns(UserWarning, match="time jumps by 0.8"):
+        pe.ClusterStatistics(statistic="onesampleT").run(values)
+
+
+def test_repeated_measures_in_another_order_are_refused():
+    x = xr.DataArray(ar1(6), {"trial": range(6)})
+    with pytest.raises(ValueError, match="different rows"):
+        pe.stats.rmcorr(x, x[::-1], list("aaabbb"))
+
+
+def test_subjects_with_fewer_trials_count_alike_in_flexibility():
+    nets = pe.stats.stack_subjects({k: networks(k, foilim=(8, 13)).weight for k in (0, 1)})
+    nets[1, 2:] = np.nan
+    expected = (nets[0].mean("trial") + nets[1, :2].mean("trial")) / 2
+    np.testing.assert_allclose(pe.FlexibilityAnalysis().run(nets).weight, expected)

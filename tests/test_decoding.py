@@ -253,3 +253,17 @@ def test_figures():
     _, ax = plt.subplots()
     pe.plot.accuracy_bars(accuracy, chance=0.5, ax=ax)
     assert [bar.get_height() for bar in ax.patches] == [0.9, 0.6, 0.8, 0.5]
+
+
+def test_a_run_that_favours_one_class_is_not_taken_for_decoding():
+    data = task(120, coupling=0).assign_coords(run=("trial", np.repeat([0, 1], 60)))
+    data[60:, 0] += data[60:, 1]
+    usual = np.arange(120) % 5 > 0
+    data = data.assign_coords(choice=("trial", usual == (data.run.values == 1)))
+    folds = [(range(0, 120, 2), range(1, 120, 2))]
+    assert decode(data, cv=folds, numrandomization=99).p == 0.01
+    result = decode(data, cv=folds, blocks="run", numrandomization=99)
+    assert result.p > 0.05
+    xr.testing.assert_equal(pe.replay(result, data), result)
+    with pytest.warns(UserWarning, match="Each block holds one class"):
+        decode(data, target="run", blocks="run", numrandomization=9)

@@ -47,6 +47,7 @@ PRINTED = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:Each block holds one class")
 @pytest.mark.parametrize("script", sorted(ROOT.glob("tutorials/*.py")), ids=lambda x: x.name)
 def test_tutorials_run_draw_and_print_the_manuals_figures(script, recordings, monkeypatch, capsys):
     monkeypatch.setenv("PYEEGENT_DATA", str(recordings))

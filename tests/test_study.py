@@ -16,6 +16,8 @@ from signals import TEN_TWENTY, ar1, trials
 import pyeegent as pe
 from pyeegent import preprocessing as pre
 from pyeegent.cli import main
+from pyeegent.study.gathering import gather
+from pyeegent.study.jobs import RECORD, Job
 
 pytestmark = pytest.mark.filterwarnings("ignore:The study has", "ignore:These parts of the study")
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs signals and resource limits")
@@ -277,3 +279,36 @@ def test_the_tutorials_study_runs_as_it_stands(recordings, monkeypatch):
     shutil.copy(Path(__file__).parents[1] / "tutorials/study.yaml", "study.yaml")
     assert main(["run", "study.yaml"]) == 0
     assert pe.load("study_results/all.h5").sampen.count() == 4 * 2 * 19 * 20
+
+
+def test_a_recording_that_arrives_later_is_run(study):
+    built = pe.Study(study)
+    shutil.copy("data/sub-01.h5", "data/sub-04.h5")
+    assert built.run().result.subject.values.tolist() == ["01", "02", "03", "04"]
+
+
+def test_results_are_never_written_over_recordings(study):
+    Path("data").rename("recordings")
+    with pytest.raises(ValueError, match="folder of its own"):
+        pe.Study(study, recordings="recordings/sub-{subject}.h5", output=".")
+
+
+def test_folds_by_position_fit_one_recording(study):
+    step = pe.decoding.DecodingAnalysis(target="choice", cv=[([0, 1], [2, 3])])
+    with pytest.raises(ValueError, match="cv fits one recording"):
+        pe.Study(study, steps=[step])
+
+
+def test_interleaved_times_are_not_gathered_and_padding_marks_nothing():
+    def jobs(n):
+        return [Job({"subject": str(k)}, Path(), None, ()) for k in range(n)]
+
+    def result(times):
+        variables = {"mask": ("time", np.ones(len(times), bool)), "value": ("time", times)}
+        return xr.Dataset(variables, {"time": times}, {RECORD: "{}"})
+
+    found = gather(jobs(2), [result([0.0, 1, 2]), result([0.0, 1])])
+    assert found["mask"].values.tolist() == [[True] * 3, [True, True, False]]
+    np.testing.assert_array_equal(found.value[1], [0, 1, np.nan])
+    with pytest.raises(ValueError, match="different times"):
+        gather(jobs(2), [result([0.0, 1, 2]), result([0.0, 2])])

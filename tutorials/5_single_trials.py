@@ -40,7 +40,8 @@ fists = pre.AppendData().run(*map(fists_of, (3, 7, 11)))
 # %% [markdown]
 # The earlier half trains and the later half is predicted. Open and closed eyes are two recordings,
 # so `blocks` halves each. The p-value takes trials to be exchangeable, which consecutive seconds
-# are not; and anything else that differs between two recordings helps the classifier too.
+# are not; and anything else that differs between two recordings helps the classifier too,
+# as a warning will remind you.
 
 # %%
 tasks = {

@@ -187,7 +187,8 @@ class FlexibilityAnalysis(Analysis):
         Parameters
         ----------
         data : xarray.Dataset or xarray.DataArray, shape (..., channel, channel_to)
-            The edges' variability. The group's mean is over all other dimensions.
+            The edges' variability. The group's mean is over all other dimensions, and with
+            `subject` and `trial`, over each subject's mean.
 
         Returns
         -------
@@ -201,11 +202,15 @@ class FlexibilityAnalysis(Analysis):
             raise ValueError("These networks still run over time. Apply VariabilityAnalysis first.")
         nodes = networks.shape[-1]
         weights = symmetric(np.asarray(networks.values, np.float64))
-        group = weights.reshape(-1, nodes, nodes).mean(axis=0)
+        members = weights
+        if {"subject", "trial"} <= set(
+            networks.dims
+        ):  # subjects count alike, whatever their trials
+            members = networks.copy(data=weights).mean("trial").values
+        members = members.reshape(-1, nodes, nodes)
+        group = members.mean(axis=0)
         first, second = np.triu_indices(nodes, 1)
-        if partial := (np.isnan(group) & ~np.isnan(weights).reshape(-1, nodes, nodes).all(axis=0))[
-            first, second
-        ].sum():
+        if partial := (np.isnan(group) & ~np.isnan(members).all(axis=0))[first, second].sum():
             warn(f"{partial} edges are NaN in some subjects, and were left out for all.")
         result = xr.Dataset({"weight": (NODES, group, networks.attrs)}, networks.coords)
         result["weight"].attrs.pop("history", None)

@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from pyeegent._messages import warn
 from pyeegent.core.progress import progress
 from pyeegent.decoding.features import Mask, fit_lda
 from pyeegent.kernels.pools import Indices
@@ -58,6 +59,18 @@ def _metrics(truth: Mask, predicted: Mask) -> dict[str, Any]:
     }
 
 
+def _exchangeable(second: Mask, tested: Mask, blocks: Sequence[Indices]) -> list[Indices]:
+    """The sets within which classes are shuffled: each keeps its share of the classes."""
+    if blocks and all(np.unique(second[rows]).size == 1 for rows in blocks):
+        warn(
+            "Each block holds one class, so p comes from shuffles across blocks, and cannot tell "
+            "the classes from anything else that differs between the blocks."
+        )
+        blocks = ()
+    sides = tested, ~tested
+    return [rows[side[rows]] for rows in blocks or [np.arange(second.size)] for side in sides]
+
+
 def decode(
     items: xr.Dataset,
     classes: NDArray[Any],
@@ -66,6 +79,7 @@ def decode(
     features_of: FeaturesOf,
     numrandomization: int,
     seed: int | None,
+    blocks: Sequence[Indices] = (),
 ) -> xr.Dataset:
     """Test each fold. `items` has the coordinates of the one dimension of trials or subjects."""
     (dim,) = items.dims
@@ -75,8 +89,7 @@ def decode(
             raise ValueError(
                 f"Training needs two or more of each class, but has {counts[0]} of "
                 f"{classes[0].item()!r} and {counts[1]} of {classes[1].item()!r}. If the classes "
-                "come "
-                "one after the other, split within each with blocks=, or give a stratified cv."
+                "come one after the other, split within each with blocks=, or give a stratified cv."
             )
     parts = score_parts(folds, second, features_of)
     tested = ~np.isnan(parts[:, 0])
@@ -91,11 +104,12 @@ def decode(
         variables[name] = (("label",) * np.ndim(value), value)
     if numrandomization:
         rng, as_good = np.random.default_rng(seed), 0
+        sets = _exchangeable(second, tested, blocks)
         with progress(numrandomization, "Permutations") as advance:
             for _ in range(numrandomization):
                 shuffled = second.copy()
-                for side in tested, ~tested:  # each side keeps its share of the classes
-                    shuffled[side] = rng.permutation(second[side])
+                for rows in sets:
+                    shuffled[rows] = rng.permutation(second[rows])
                 scores = score_parts(folds, shuffled, features_of)[tested].sum(axis=1)
                 as_good += ((scores > 0) == shuffled[tested]).sum() >= (predicted == truth).sum()
                 advance(1)

@@ -54,8 +54,8 @@ class DecodingAnalysis(Analysis):
         A scikit-learn splitter, a number of stratified folds, or positions. By default the earlier
         half of the trials (by `onset`, else by order) trains, and the later half is predicted.
     blocks : str, optional
-        A trial coordinate, such as the run. The default split halves each block, and a splitter
-        gets them as its `groups`.
+        A trial coordinate, such as the run. The default split halves each block, a splitter gets
+        them as its `groups`, and the classes are shuffled within each.
     groupby : str, optional
         A trial coordinate, for each of whose values the metrics are given too.
     numrandomization : int
@@ -95,8 +95,8 @@ class DecodingAnalysis(Analysis):
         self._unused(f"with features={self.features!r}", *names)
         if not self.numrandomization:
             self._unused("without permutations", "seed")
-        if isinstance(self.cv, int | tuple):
-            self._unused("unless cv is a splitter or the default", "blocks")
+            if isinstance(self.cv, int | tuple):
+                self._unused("with these folds and no permutations", "blocks")
 
     def _folds(self, data: xr.DataArray, second: Mask) -> scoring.Folds:
         import sklearn.model_selection
@@ -111,15 +111,15 @@ class DecodingAnalysis(Analysis):
             ordered = [rows[np.argsort(clock[rows], kind="stable")] for rows in blocks]
             train = np.sort(np.concatenate([rows[: rows.size // 2] for rows in ordered]))
             return [(train, np.setdiff1d(np.arange(len(data)), train))]
-        groups = trial_values(data, self.blocks, "blocks") if self.blocks else None
+        grouped = self.blocks if hasattr(self.cv, "get_n_splits") else None
+        groups = trial_values(data, grouped, "blocks") if grouped else None
         splitter = sklearn.model_selection.check_cv(self.cv, second, classifier=True)
         folds = [(np.array(a), np.array(b)) for a, b in splitter.split(second, second, groups)]
         for train, test in folds:
             if np.intersect1d(train, test).size or max(train.max(), test.max()) >= len(data):
                 raise ValueError(
                     "Each fold of cv must keep training and test trials apart, among the "
-                    f"{len(data)} "
-                    "positions from 0."
+                    f"{len(data)} positions from 0."
                 )
         return folds
 
@@ -158,8 +158,9 @@ class DecodingAnalysis(Analysis):
             return filter_features(found, self._filters(found[folds[fold][0]], labels))
 
         items = xr.Dataset(coords=coords_along(data, "trial") | coords_along(data))
+        blocks = cross_groups(data, [self.blocks]) if self.blocks else ()
         result = scoring.decode(
-            items, classes, second, folds, features_of, self.numrandomization, self.seed
+            items, classes, second, folds, features_of, self.numrandomization, self.seed, blocks
         )
         if self.groupby:
             tested = np.unique(np.concatenate([test for _, test in folds]))
@@ -172,7 +173,8 @@ class DecodingAnalysis(Analysis):
             return self._recorded(result, data)
         # A splitter does not fit in a history, but its folds do.
         pairs = [[part.tolist() for part in fold] for fold in folds]
-        return self._recorded(result, data, {"splitter": repr(self.cv)}, cv=pairs, blocks=None)
+        needed = self.blocks if self.numrandomization else None
+        return self._recorded(result, data, {"splitter": repr(self.cv)}, cv=pairs, blocks=needed)
 
     def fit(self, data: xr.DataArray) -> Predictor:
         """Fit on all the trials of a recording (trial x channel x time), for new epochs.

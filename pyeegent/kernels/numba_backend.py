@@ -155,15 +155,3 @@ class NumbaBackend:
         found = np.empty(starts.size)
         numba_networks.symbol_entropies(symbols, kinds, starts, length, transitions, found)
         return found
-
-
-def _count_in_parts(templates: NDArray[np.floating], radius: np.floating) -> Indices:
-    """Count one large pool in calls short enough for Ctrl-C."""
-    table = np.pad(templates, ((0, 0), (0, LANES)), constant_values=np.nan)
-    size = templates.shape[1]
-    stride = max(int(_COMPARISONS_PER_CALL / table.size), 1)
-    counts = np.zeros(2, np.int64)
-    for begin in range(0, size, stride):
-        checkpoint()
-        counts += numba_counting.count_from(table, radius, begin, min(begin + stride, size))
-    return counts

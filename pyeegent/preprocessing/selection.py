@@ -58,6 +58,8 @@ class SelectData(Analysis):
         )
         chosen = data if is_result else as_recording(data)
         chosen = chosen.isel(channel=pick_channels(chosen, self.channel))
+        if "channel_to" in chosen.dims:
+            chosen = chosen.sel(channel_to=chosen["channel"].values)
         if self.trials != "all":
             if "trial" not in chosen.dims:
                 raise ValueError("trials was given, but this result has no dimension trial.")

@@ -24,7 +24,7 @@ from pyeegent.stats.cluster_models import Model
 from pyeegent.stats.neighbours import Neighbours, check_neighbours, linked_channels
 from pyeegent.stats.permutation import MOST_PERMUTATIONS, check_seed, check_tail
 from pyeegent.stats.residuals import check_method
-from pyeegent.stats.stacking import require_dim
+from pyeegent.stats.stacking import require_dim, warn_of_other_options
 from pyeegent.stats.subjects import named_covariates
 
 _CALLS = {
@@ -159,6 +159,7 @@ class ClusterStatistics(Analysis):
         rng = None if exhaustive else np.random.default_rng(seed)
         result = self._labelled(job.run(total, rng, thread_count(self.n_jobs)), job, bins)
         if isinstance(other, xr.DataArray | xr.Dataset) and self.statistic != "correlationT":
+            warn_of_other_options([data, other], ["the first sample", "the second sample"])
             # A contrast belongs to neither condition.
             scalars = [
                 name for name, x in bins.coords.items() if not x.dims and name in other.coords

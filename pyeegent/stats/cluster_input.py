@@ -39,6 +39,12 @@ def in_order(values: xr.DataArray, dim: str) -> xr.DataArray:
         order = np.argsort(ticks.astype(str) if ticks.dtype == object else ticks, kind="stable")
         if (np.diff(order) < 0).any():
             values = values.isel({axis: order})
+    steps = np.diff(values["time"].values) if "time" in axes else np.empty(0)
+    if steps.size and steps.max() > 2.5 * steps.min():
+        warn(
+            f"time jumps by {steps.max():g} s, and clusters will run across that gap. Test each "
+            "period by itself, with latency."
+        )
     return values.transpose(dim, *(["channel"] if "channel" in values.dims else []), *axes)
 
 

@@ -101,6 +101,8 @@ def repeated_measures(x: Any, y: Any, subject: Any) -> pd.DataFrame:
         shapes = listing(f"{name} has {np.shape(column)}" for name, column in columns.items())
         raise ValueError(f"Each needs one value for each observation, but {shapes}.")
     rows = [column.index for column in columns.values() if isinstance(column, pd.Series)]
+    labelled = (column for column in columns.values() if isinstance(column, xr.DataArray))
+    rows += [x.indexes[x.dims[0]] for x in labelled if x.dims[0] in x.indexes]
     if not all(index.equals(rows[0]) for index in rows):
         raise ValueError("x, y and subject come from different rows. Merge them into one table.")
     table = pd.DataFrame({"x": subjects.numbers(x, "x"), "y": subjects.numbers(y, "y")})

@@ -12,7 +12,7 @@ from pyeegent.core.history import with_step
 from pyeegent.core.variables import main_variable
 from pyeegent.kernels.stretches import Block
 from pyeegent.stats import residuals, subjects
-from pyeegent.stats.stacking import align_axis, two_samples
+from pyeegent.stats.stacking import align_axis, two_samples, warn_of_other_options
 
 _EDGE = ("channel", "channel_to")
 
@@ -88,6 +88,7 @@ def edge_test(
     alpha = _checks.number(above=0, most=0.5)("alpha", alpha)
     names = "the first sample", "the second sample"
     one, other = two_samples(_network(first, names[0]), _network(second, names[1]), dim, paired)
+    warn_of_other_options([first, second], names)
     subjects.require(min(one.sizes[dim], other.sizes[dim]), 2, "each sample of a t-test", dim)
     one, other = (x.transpose(dim, ..., *_EDGE) for x in (one, other))
     a, b = _edges(one, names[0]), _edges(other, names[1])

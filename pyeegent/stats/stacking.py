@@ -1,5 +1,6 @@
 """Laying the results of subjects or conditions over each other, bin for bin."""
 
+from collections import Counter
 from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
@@ -12,8 +13,11 @@ from pyeegent.core.recording import channel_labels
 from pyeegent.core.selection import align_channels
 from pyeegent.stats.subjects import label_keys, locate
 
+# Steps whose options rightly differ between recordings and between conditions.
+_PERSONAL_STEPS = ("DefineTrials", "ICA", "Realign", "SelectData")
 # Options that may differ between subjects without changing what is measured.
 _INCIDENTAL = (
+    "cv",
     "trials",
     "channel",
     "toi",
@@ -137,20 +141,23 @@ def _labelled(results: Any) -> tuple[list[Any], list[Any]]:
     return [part["subject"].item() for part in parts], parts
 
 
-def _warn_of_other_options(parts: Sequence[Any], names: Sequence[str]) -> None:
-    """The stack keeps only the first history, which would hide a subject analysed otherwise."""
-    steps = [(x[-1], name) for x, name in zip(map(history, parts), names, strict=True) if x]
-    for step, name in steps[1:]:
-        model, owner = steps[0]
-        if step.name != model.name or not step.name[:1].isupper():
-            continue
-        for key, value in step.options.items():
-            if key not in _INCIDENTAL and value != model.options.get(key, value):
-                warn(
-                    f"In {step.name}, {name} has {key}={brief(value)}, but {owner} has "
-                    f"{brief(model.options[key])}. Their values may not be comparable."
-                )
-                return
+def warn_of_other_options(parts: Sequence[Any], names: Sequence[str]) -> None:
+    """A joint result keeps only the first history, which would hide a part analysed otherwise."""
+    models: dict[tuple[str, int], tuple[dict[str, Any], str]] = {}
+    for part, name in zip(parts, names, strict=True):
+        seen: Counter[str] = Counter()
+        for step in history(part):
+            if not step.name[:1].isupper() or step.name in _PERSONAL_STEPS:
+                continue
+            seen[step.name] += 1
+            model, owner = models.setdefault((step.name, seen[step.name]), (step.options, name))
+            for key, value in step.options.items():
+                if key not in _INCIDENTAL and value != model.get(key, value):
+                    warn(
+                        f"In {step.name}, {name} has {key}={brief(value)}, but {owner} has "
+                        f"{brief(model[key])}. Their values may not be comparable."
+                    )
+                    return
 
 
 def stack_subjects(results: Mapping[Any, SameContainer] | Sequence[SameContainer]) -> SameContainer:
@@ -193,5 +200,5 @@ def stack_subjects(results: Mapping[Any, SameContainer] | Sequence[SameContainer
     parts = [x.drop_vars(set(x.coords) - everywhere) for x in parts]
     stacked = xr.concat(parts, "subject", coords="different", compat="equals", join="exact")
     stacked = stacked.assign_coords(shared).assign_coords(subject=labels)
-    _warn_of_other_options(parts, names)
+    warn_of_other_options(parts, names)
     return with_step(stacked, "stack_subjects", {}, first)

@@ -36,7 +36,7 @@ _AXES = (
     "recording",
 )
 # Options whose values belong to the one recording that they were chosen for.
-_PERSONAL = ("events", "trl", "component")
+_PERSONAL = ("events", "trl", "component", "cv")
 
 
 class StudyOutcome(NamedTuple):
@@ -47,6 +47,10 @@ class StudyOutcome(NamedTuple):
     computed: list[str]
     skipped: list[str]
     failed: dict[str, str]
+
+
+def _is_personal(option: str, value: Any) -> bool:
+    return isinstance(value, list | tuple | dict) if option == "cv" else not isinstance(value, str)
 
 
 def _for_yaml(value: Any) -> Any:
@@ -134,8 +138,7 @@ class Study:
         if "subject" not in fields or any(name in taken for name in fields):
             raise ValueError(
                 f"recordings needs the field {{subject}}, and none named like an axis of the "
-                "result, "
-                f"but is {pattern!r}."
+                f"result, but is {pattern!r}."
             )
         if dataset:
             dataset = _checks.choice(*datasets.manifest())("dataset", dataset)
@@ -189,11 +192,19 @@ class Study:
                     f"{rival.file} and {file} have the same fields. Add a field that differs."
                 )
         for name, options in self._chain if len(jobs) > 1 else ():
-            if personal := [key for key in _PERSONAL if not isinstance(options.get(key, ""), str)]:
+            given = {key: options[key] for key in _PERSONAL if key in options}
+            if personal := [key for key, value in given.items() if _is_personal(key, value)]:
                 raise ValueError(
                     f"{name}'s {personal[0]} fits one recording, but the study has {len(jobs)}. "
-                    "Use "
-                    "events: recording, or a file name with fields; and for ICA, eogchannel."
+                    "Use events: recording, or a file name with fields; for ICA, eogchannel; and "
+                    "for cv, a number of folds."
+                )
+        output = self._output.resolve()
+        for file in (job.file.resolve() for job in jobs.values()):
+            if file == output / "all.h5" or file.parent == output / "recordings":
+                raise ValueError(
+                    f"{file} lies where the study writes its results. Give output a folder of "
+                    "its own, which recordings does not reach."
                 )
         return list(jobs.values())
 
@@ -214,6 +225,7 @@ class Study:
 
     def plan(self) -> dict[str, str]:
         """For each recording, what `run` would do, and with which file. Nothing is written."""
+        self._jobs = self._find_jobs()
         failed: dict[str, str] = {}
         waiting = {job.name for job, _ in self._outdated(failed)}
         states = dict.fromkeys(waiting, "to compute") | dict.fromkeys(failed, "unreadable")
@@ -319,6 +331,7 @@ class Study:
         if n_jobs is not None and client is not None:
             raise ValueError("n_jobs has no effect on a cluster, where each job takes one thread.")
         n_jobs = None if n_jobs is None else check_n_jobs("n_jobs", n_jobs)
+        self._jobs = self._find_jobs()  # files may have come or gone since
         failed: dict[str, str] = {}
         with executors.connected(client) as cluster:
             work = self._outdated(failed)
