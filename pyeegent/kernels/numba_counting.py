@@ -144,20 +144,27 @@ def count_pools(
 ) -> None:
     """Both match counts of each pool."""
     for pool in range(bounds.size - 1):
-        size = 0
+        size = kept = 0
         for segment in range(bounds[pool], bounds[pool + 1]):
             size += max(lengths[segment] - m, 0)
+            kept += lengths[segment]
+        # The sort visits each sample several times, so they are first packed to fit the cache.
+        packed = np.empty(kept, samples.dtype)
         positions, ordered = np.empty(size, np.int64), np.empty(size, np.int64)
-        filled = 0
+        filled = kept = 0
         for segment in range(bounds[pool], bounds[pool + 1]):
-            for k in range(lengths[segment] - m):
-                positions[_at(filled)] = starts[segment] + k * step
-                filled += 1
-        sort_by_sample(samples, positions, ordered)
+            start, length = starts[segment], lengths[segment]
+            for k in range(length):
+                packed[_at(kept + k)] = samples[_at(start + k * step)]
+                if k >= m:
+                    positions[_at(filled)] = kept + k - m
+                    filled += 1
+            kept += length
+        sort_by_sample(packed, positions, ordered)
         table = np.empty((m + 1, size + LANES), samples.dtype)
         for row in range(m + 1):
             for column in range(size):
-                table[row, column] = samples[_at(ordered[column] + row * step)]
+                table[row, column] = packed[_at(ordered[column] + row)]
             for column in range(size, size + LANES):
                 table[row, column] = np.nan
         out[pool, 0], out[pool, 1] = count_from(table, radii[pool], np.int64(0), positions.size)

@@ -93,7 +93,8 @@ class Coarsening:
         counting = np.maximum.reduceat(lengths, heads, axis=1) >= shortest
         scarce = np.add.reduceat(lengths, heads, axis=1) < minsamples
         counting &= ~(counting & scarce).any(axis=0)
-        kept = np.repeat(counting, per_bin, axis=1)
+        kept = slice(None) if counting.all() else np.repeat(counting, per_bin, axis=1).ravel()
         bins = np.nonzero(counting)[1]
         bounds = np.concatenate([[0], np.cumsum(per_bin[bins])])
-        return Segments((segments.starts + offsets)[kept], lengths[kept], bounds), bins
+        starts = (segments.starts + offsets).ravel()
+        return Segments(starts[kept], lengths.ravel()[kept], bounds), bins
