@@ -23,10 +23,10 @@ def count_matches(segments, m, radius):
 def count_matches_by_rows(segments, m, radius):
     """The same, with the inner loop left to NumPy, for longer signals."""
     templates = np.array([s[i : i + m + 1] for s in segments for i in range(len(s) - m)])
-    counts = np.zeros(2, int)
+    counts, columns = np.zeros(2, int), templates.T.copy()
     for i, first in enumerate(templates):
-        close = np.abs(templates[i + 1 :] - first) <= radius
-        counts += close[:, :m].all(axis=1).sum(), close.all(axis=1).sum()
+        close = np.abs(columns[:, i + 1 :] - first[:, None]) <= radius
+        counts += np.count_nonzero(close[:m].all(axis=0)), np.count_nonzero(close.all(axis=0))
     return counts
 
 

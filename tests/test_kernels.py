@@ -52,13 +52,11 @@ def test_counts_do_not_depend_on_how_the_work_is_split(m, monkeypatch):
         np.testing.assert_array_equal(counter.count_matches(pools, m, radii), expected)
 
 
-@pytest.mark.parametrize("ranges_from", [0, 10**9], ids=["grid", "bit sets"])
 @pytest.mark.parametrize("seed", range(60))
-def test_the_algorithms_for_long_pools_equal_a_double_loop(ranges_from, seed, monkeypatch):
+def test_the_algorithms_for_long_pools_equal_a_double_loop(seed, monkeypatch):
     for name, value in {
         "_BITSETS_FROM": 0,
         "_THREADS_FROM": 0,
-        "RANGES_FROM": ranges_from,
         "_STRIP_BITS": seed % 3 - 1,
     }.items():
         monkeypatch.setattr(numba_backend, name, value)
@@ -70,9 +68,11 @@ def test_the_algorithms_for_long_pools_equal_a_double_loop(ranges_from, seed, mo
         literal.count_matches_by_rows if seed > 45 else literal.count_matches,
     )
     expected = [count(x, m, radius) for x, radius in zip(lists, radii, strict=True)]
-    for threads in 1, 3:
-        found = get_backend("numba", threads=threads).count_matches(pools, m, radii)
-        np.testing.assert_array_equal(found, expected)
+    for algorithm, ranges_from in {"grid": 0, "bit sets": 10**9}.items():
+        monkeypatch.setattr(numba_backend, "RANGES_FROM", ranges_from)
+        for threads in 1, 3:
+            found = get_backend("numba", threads=threads).count_matches(pools, m, radii)
+            np.testing.assert_array_equal(found, expected, algorithm)
 
 
 @pytest.mark.parametrize("length", [9000, 100_000])
