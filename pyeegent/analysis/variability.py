@@ -203,9 +203,8 @@ class FlexibilityAnalysis(Analysis):
         nodes = networks.shape[-1]
         weights = symmetric(np.asarray(networks.values, np.float64))
         members = weights
-        if {"subject", "trial"} <= set(
-            networks.dims
-        ):  # subjects count alike, whatever their trials
+        # Subjects count alike, however many trials each has.
+        if {"subject", "trial"} <= set(networks.dims):
             members = networks.copy(data=weights).mean("trial").values
         members = members.reshape(-1, nodes, nodes)
         group = members.mean(axis=0)

@@ -111,8 +111,9 @@ class DecodingAnalysis(Analysis):
             ordered = [rows[np.argsort(clock[rows], kind="stable")] for rows in blocks]
             train = np.sort(np.concatenate([rows[: rows.size // 2] for rows in ordered]))
             return [(train, np.setdiff1d(np.arange(len(data)), train))]
-        grouped = self.blocks if hasattr(self.cv, "get_n_splits") else None
-        groups = trial_values(data, grouped, "blocks") if grouped else None
+        groups = None
+        if self.blocks and hasattr(self.cv, "get_n_splits"):
+            groups = trial_values(data, self.blocks, "blocks")
         splitter = sklearn.model_selection.check_cv(self.cv, second, classifier=True)
         folds = [(np.array(a), np.array(b)) for a, b in splitter.split(second, second, groups)]
         for train, test in folds:
