@@ -6,7 +6,7 @@ import scipy.signal
 from measuring import THREADS, ar1, describe_machine, peak_megabytes, seconds
 
 import pyeegent as pe
-from pyeegent.measures.graphs import edge_shuffles
+from pyeegent.measures.networks.graphs import edge_shuffles
 
 NODES, WINDOWS, EDGES, NULLS = 21, 2951, 210, 1000
 COHERENCE = pe.ConnectivityAnalysis(foilim=(8, 13), timwin=5.0, step=0.1, n_jobs=THREADS)

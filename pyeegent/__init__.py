@@ -7,10 +7,10 @@ from pyeegent import datasets, decoding, measures, plot, preprocessing, simulate
 from pyeegent._version import __version__
 from pyeegent.analysis.baseline import BaselineChange
 from pyeegent.analysis.connectivity import ConnectivityAnalysis
-from pyeegent.analysis.entropy import EntropyAnalysis
+from pyeegent.analysis.entropy.analysis import EntropyAnalysis
+from pyeegent.analysis.entropy.signal_sd import SignalSD
 from pyeegent.analysis.frequency import FrequencyAnalysis
 from pyeegent.analysis.network import NetworkAnalysis
-from pyeegent.analysis.signal_sd import SignalSD
 from pyeegent.analysis.timelock import TimelockAnalysis
 from pyeegent.analysis.variability import FlexibilityAnalysis, VariabilityAnalysis
 from pyeegent.core.analysis import replay
@@ -33,8 +33,8 @@ from pyeegent.io.export import export
 from pyeegent.io.hdf5 import load, save
 from pyeegent.io.mne_objects import from_mne, to_mne
 from pyeegent.io.reading import read, read_events
-from pyeegent.io.tables import read_table
-from pyeegent.stats.cluster import ClusterStatistics
+from pyeegent.io.tables.reader import read_table
+from pyeegent.stats.cluster.analysis import ClusterStatistics
 from pyeegent.study.study import Study
 
 __all__ = [

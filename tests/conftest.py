@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from pyeegent.kernels.cupy_backend import find_device
+from pyeegent.kernels.gpu.cupy_backend import find_device
 
 # Tests run in a scratch folder, so a relative path must be resolved now.
 _RECORDINGS = Path(os.environ["PYEEGENT_DATA"]).resolve() if "PYEEGENT_DATA" in os.environ else None

@@ -20,8 +20,9 @@ from signals import ar1, ragged, trials
 from test_kernels import random_pools
 
 import pyeegent as pe
-from pyeegent.kernels import cuda_device, cupy_backend
 from pyeegent.kernels.backends import get_backend
+from pyeegent.kernels.gpu import cupy_backend
+from pyeegent.kernels.gpu import device as cuda_device
 from pyeegent.kernels.pools import Pools
 
 pytestmark = pytest.mark.skipif(

@@ -3,11 +3,12 @@ import numpy as np
 import pytest
 from signals import ar1
 
-from pyeegent.kernels import numba_backend, numba_counting
 from pyeegent.kernels.backends import get_backend
-from pyeegent.kernels.lanes import LANES
+from pyeegent.kernels.cpu import counting as numba_counting
+from pyeegent.kernels.cpu import numba_backend
+from pyeegent.kernels.cpu.lanes import LANES
 from pyeegent.kernels.pools import Pools
-from pyeegent.measures.coarsening import Coarsening
+from pyeegent.measures.multiscale.coarsening import Coarsening
 
 
 def random_pools(seed, dtype, stretch=1):

@@ -10,7 +10,7 @@ from signals import TEN_TWENTY, ar1, ragged, trials
 
 import pyeegent as pe
 from pyeegent import measures
-from pyeegent.measures.graphs import edge_shuffles
+from pyeegent.measures.networks.graphs import edge_shuffles
 
 
 def scipy_coherence(x, fsample, band, root=False, nperseg=None, **options):

@@ -21,9 +21,9 @@ from pyeegent.kernels.backends import Backend, check_backend, get_backend
 from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.stretches import Block
 from pyeegent.kernels.threads import check_n_jobs, checkpoint, run_tasks, thread_count
-from pyeegent.measures.coherence import Welch
-from pyeegent.measures.cross_symbols import CrossEntropy
-from pyeegent.measures.series import unit_gain
+from pyeegent.measures.inputs import unit_gain
+from pyeegent.measures.networks.coherence import Welch
+from pyeegent.measures.networks.cross_symbols import CrossEntropy
 
 _NAMES = {
     "mscoh": "Magnitude-squared coherence",

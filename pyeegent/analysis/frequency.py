@@ -25,7 +25,7 @@ from pyeegent.core.windows import Timeline
 from pyeegent.kernels.filters import remove_polynomial
 from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.stretches import Block, map_stretches
-from pyeegent.measures import power
+from pyeegent.measures.series import power
 from pyeegent.preprocessing.steps import check_band, finite_samples
 
 Bands = dict[str, tuple[float, float]]

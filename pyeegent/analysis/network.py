@@ -15,7 +15,7 @@ from pyeegent.kernels.backends import Backend, check_backend, get_backend
 from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.stretches import Block
 from pyeegent.kernels.threads import check_n_jobs, run_tasks, thread_count
-from pyeegent.measures.graphs import batch_size, edge_shuffles, graph_metrics
+from pyeegent.measures.networks.graphs import batch_size, edge_shuffles, graph_metrics
 
 METRICS = {
     "strength": "Strength",

@@ -11,7 +11,7 @@ from pyeegent.core.networks import NODES, as_networks, symmetric
 from pyeegent.kernels.backends import Backend, check_backend, get_backend
 from pyeegent.kernels.stretches import Block
 from pyeegent.kernels.threads import check_n_jobs
-from pyeegent.measures.graphs import extreme_edges
+from pyeegent.measures.networks.graphs import extreme_edges
 
 _NAMES = {
     "fuzzen": "Fuzzy entropy",

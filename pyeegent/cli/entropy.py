@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from pyeegent import _checks, plot, simulate
-from pyeegent.analysis.entropy import DEFAULT_TIMWIN, EntropyAnalysis
+from pyeegent.analysis.entropy.analysis import DEFAULT_TIMWIN, EntropyAnalysis
 from pyeegent.cli.info import printable
 from pyeegent.core.analysis import as_mapping
 from pyeegent.core.recording import as_recording

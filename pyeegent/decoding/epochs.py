@@ -22,8 +22,8 @@ from pyeegent.core.recording import DIMS, channel_labels, coords_along, sampling
 from pyeegent.core.selection import pick_channels
 from pyeegent.decoding import features
 from pyeegent.kernels.stretches import Block
-from pyeegent.measures.coherence import Welch
-from pyeegent.measures.series import unit_gain
+from pyeegent.measures.inputs import unit_gain
+from pyeegent.measures.networks.coherence import Welch
 
 _ACROSS_CHANNELS = (pre.Rereference, pre.SurfaceLaplacian)
 _LINEAR_IN_TIME = (pre.Filter, pre.HarmonicWaveletFilter, pre.Detrend, pre.Baseline)

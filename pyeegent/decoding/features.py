@@ -11,8 +11,8 @@ from pyeegent._messages import listing
 from pyeegent.core.windows import nearest_sample
 from pyeegent.kernels.backends import get_backend
 from pyeegent.kernels.stretches import Block
-from pyeegent.measures.graphs import graph_metrics
-from pyeegent.measures.spatial_patterns import trough_amplitudes
+from pyeegent.measures.networks.graphs import graph_metrics
+from pyeegent.measures.networks.spatial_patterns import trough_amplitudes
 
 Mask = NDArray[np.bool_]
 

@@ -10,7 +10,7 @@ from pyeegent.core.history import Container
 from pyeegent.core.networks import NODES, as_networks, symmetric
 from pyeegent.core.recording import coords_along
 from pyeegent.decoding import features, scoring
-from pyeegent.measures.graphs import extreme_edges
+from pyeegent.measures.networks.graphs import extreme_edges
 
 
 class FlexibilityDecoding(Analysis):

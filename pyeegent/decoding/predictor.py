@@ -14,7 +14,7 @@ from pyeegent.core.text import PathLike
 from pyeegent.decoding.epochs import EpochRoute
 from pyeegent.io import hdf5
 from pyeegent.kernels.stretches import Block
-from pyeegent.measures.spatial_patterns import filter_features
+from pyeegent.measures.networks.spatial_patterns import filter_features
 
 
 class Predictor:

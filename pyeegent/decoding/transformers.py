@@ -15,7 +15,7 @@ from pyeegent.core.networks import as_networks, check_weights, symmetric
 from pyeegent.core.recording import as_recording, channel_labels, on_shared_axis, sampling_rate
 from pyeegent.decoding import features
 from pyeegent.kernels.stretches import Block
-from pyeegent.measures.spatial_patterns import filter_features, fit_filters
+from pyeegent.measures.networks.spatial_patterns import filter_features, fit_filters
 
 
 def _networks(networks: Any, order: Sequence[str] | None = None) -> tuple[Block, list[str] | None]:

@@ -14,7 +14,7 @@ from pyeegent.decoding.epochs import EpochRoute, Steps, check_steps
 from pyeegent.decoding.features import MFN_CHANNELS, Mask, fit_lda, two_classes
 from pyeegent.decoding.predictor import Predictor
 from pyeegent.kernels.stretches import Block
-from pyeegent.measures.spatial_patterns import filter_features, fit_filters
+from pyeegent.measures.networks.spatial_patterns import filter_features, fit_filters
 
 
 def _check_cv(name: str, value: Any) -> Any:

@@ -3,7 +3,7 @@
 import xarray as xr
 
 from pyeegent import _checks
-from pyeegent.analysis.entropy import EntropyAnalysis
+from pyeegent.analysis.entropy.analysis import EntropyAnalysis
 from pyeegent.core.analysis import Cfg
 from pyeegent.fieldtrip.cfg import from_matlab
 

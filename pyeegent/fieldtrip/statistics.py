@@ -16,7 +16,7 @@ from pyeegent.core.variables import between, main_variable
 from pyeegent.core.windows import check_latency
 from pyeegent.fieldtrip.cfg import from_matlab
 from pyeegent.kernels.stretches import Block
-from pyeegent.stats.cluster import ClusterStatistics
+from pyeegent.stats.cluster.analysis import ClusterStatistics
 from pyeegent.stats.stacking import align_bins, check_units
 from pyeegent.stats.subjects import finite, numbers
 

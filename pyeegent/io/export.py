@@ -10,10 +10,10 @@ from pyeegent.core.history import Container
 from pyeegent.core.recording import DIMS
 from pyeegent.core.results import ENTROPIES
 from pyeegent.core.text import PathLike
-from pyeegent.io import fieldtrip_export
+from pyeegent.io.fieldtrip import structures
 from pyeegent.io.files import replacing
 from pyeegent.io.matfile import Struct
-from pyeegent.io.table_values import FORMULA_START
+from pyeegent.io.tables.values import FORMULA_START
 
 _MAT_LIMIT = 2**31 - 2**24  # of one variable in a version 7 file
 
@@ -33,7 +33,7 @@ def _as_structure(container: Container, structure: str | None) -> tuple[str, Str
             "This result has no FieldTrip form. Write it with pe.save, and open it with h5read."
         )
     chosen: str = _checks.choice(*fitting)("For this container, structure", structure or fitting[0])
-    build = getattr(fieldtrip_export, f"{chosen}_structure")
+    build = getattr(structures, f"{chosen}_structure")
     return {"raw": "data", "entropy": "mse"}.get(chosen, chosen), build(container)
 
 

@@ -11,11 +11,15 @@ from pyeegent._messages import listing, suggestion
 from pyeegent.core.history import Container, with_step
 from pyeegent.core.recording import sampling_rate
 from pyeegent.core.text import PathLike, existing_file
-from pyeegent.io import eeglab, fieldtrip, fieldtrip_results, hdf5, vendor
+from pyeegent.io import hdf5
 from pyeegent.io.event_table import from_rows, trigger_events
+from pyeegent.io.fieldtrip import recordings as fieldtrip
+from pyeegent.io.fieldtrip import results as fieldtrip_results
 from pyeegent.io.matfile import Struct, read_mat
 from pyeegent.io.sidecar import apply_sidecar
-from pyeegent.io.tables import TABLE_SUFFIXES, read_table
+from pyeegent.io.tables.reader import TABLE_SUFFIXES, read_table
+from pyeegent.io.vendors import eeglab
+from pyeegent.io.vendors import mne_readers as vendor
 
 _HDF5 = (".h5", ".hdf5", ".nc")
 _MATLAB = (".mat", ".set")

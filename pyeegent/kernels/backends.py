@@ -63,11 +63,11 @@ def get_backend(
     name = check_backend("backend", name)
     # Imported on demand, to keep `import pyeegent` quick.
     if name == "numpy":
-        from pyeegent.kernels.numpy_backend import NumpyBackend
+        from pyeegent.kernels.cpu.numpy_backend import NumpyBackend
 
         return NumpyBackend(memory)
-    from pyeegent.kernels.cupy_backend import CupyBackend, find_device
-    from pyeegent.kernels.numba_backend import NumbaBackend
+    from pyeegent.kernels.cpu.numba_backend import NumbaBackend
+    from pyeegent.kernels.gpu.cupy_backend import CupyBackend, find_device
 
     if name != "numba" and (device := find_device()):
         return CupyBackend(device, threads)

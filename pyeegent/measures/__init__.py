@@ -1,14 +1,14 @@
 """Entropy measures on plain arrays, along the last axis."""
 
-from pyeegent.measures.cross_symbols import (
+from pyeegent.measures.networks.cross_symbols import (
     cross_bubble_transition_entropy,
     cross_permutation_entropy,
     transition_entropy,
 )
-from pyeegent.measures.fluctuation import excursion_statistic, variance
-from pyeegent.measures.fuzzy import fuzzy_entropy
-from pyeegent.measures.permutation import permutation_entropy
-from pyeegent.measures.sample import sample_entropy
+from pyeegent.measures.series.fluctuation import excursion_statistic, variance
+from pyeegent.measures.series.fuzzy import fuzzy_entropy
+from pyeegent.measures.series.permutation import permutation_entropy
+from pyeegent.measures.series.sample import sample_entropy
 
 __all__ = [
     "cross_bubble_transition_entropy",

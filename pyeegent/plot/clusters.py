@@ -11,7 +11,7 @@ from pyeegent.core.montage import flatten
 from pyeegent.plot import figures
 from pyeegent.plot.entropy import _edges
 from pyeegent.plot.scalp import FEWEST_CHANNELS, on_head, placed_channels, scalp_map
-from pyeegent.stats.cluster_summary import members
+from pyeegent.stats.cluster.summary import members
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,8 +10,8 @@ import pandas as pd
 from pyeegent import _checks
 from pyeegent._messages import listing
 from pyeegent.core.arrays import as_text, plain_column
-from pyeegent.io import table_values
 from pyeegent.io.reading import read_events
+from pyeegent.io.tables import values as table_values
 
 Events = Mapping[str, tuple[Any, ...]]
 

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from pyeegent import _checks
 from pyeegent.kernels.stretches import Block
-from pyeegent.measures.series import as_series
+from pyeegent.measures.inputs import as_series
 from pyeegent.simulate.seeds import generator
 
 

@@ -1,7 +1,7 @@
 """Tests and summaries across subjects. Labelled values are joined by label, never by row."""
 
 from pyeegent.stats.anova import rm_anova
-from pyeegent.stats.cluster_summary import cluster_mean, cluster_table
+from pyeegent.stats.cluster.summary import cluster_mean, cluster_table
 from pyeegent.stats.correlation import correlation_difference, partial_correlation, rmcorr
 from pyeegent.stats.detection import signal_detection
 from pyeegent.stats.edges import edge_test

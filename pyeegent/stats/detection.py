@@ -10,7 +10,7 @@ from pyeegent import _checks
 from pyeegent._messages import listing, suggestion
 from pyeegent.core.selection import check_coordinates
 from pyeegent.core.text import PathLike
-from pyeegent.io.tables import read_table
+from pyeegent.io.tables.reader import read_table
 
 
 def _column(table: pd.DataFrame, name: str) -> pd.Series:

@@ -11,7 +11,7 @@ from pyeegent.analysis.variability import FlexibilityAnalysis, VariabilityAnalys
 from pyeegent.core.analysis import Analysis, replayable
 from pyeegent.core.history import Step
 from pyeegent.decoding import FlexibilityDecoding
-from pyeegent.stats.cluster import ClusterStatistics
+from pyeegent.stats.cluster.analysis import ClusterStatistics
 
 Chain = tuple[tuple[str, dict[str, Any]], ...]
 

@@ -1,0 +1,1 @@
+"""Time-resolved multiscale entropy, and its control."""

@@ -1,0 +1,253 @@
+"""One run of multiscale entropy: the segments of each bin, the threads, and what to warn of."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from pyeegent._messages import listing, warn
+from pyeegent.core.progress import progress
+from pyeegent.core.windows import Timeline
+from pyeegent.kernels.pools import Indices
+from pyeegent.kernels.stretches import Block, find_stretches
+from pyeegent.kernels.threads import run_tasks
+from pyeegent.measures.multiscale.coarsening import Coarsening, Segments
+from pyeegent.measures.multiscale.engine import (
+    Channel,
+    Estimator,
+    Values,
+    entropy_at_scale,
+    split_in_batches,
+)
+
+LARGEST_DEFAULT_SCALE = 42
+Mask = NDArray[np.bool_]
+
+
+class _Bins(NamedTuple):
+    """The bins (window and group) of one channel that hold samples, for some of the groups."""
+
+    channel: int
+    raw: Block
+    trial_groups: Indices
+    padding: int
+    segments: Segments
+    windows: Indices
+    groups: Indices
+    ntrials: Indices
+
+
+@dataclass(frozen=True, kw_only=True)
+class EntropyJob:
+    """`channels` and `trials` are positions in `data`; `groups` and `timeline` follow `trials`."""
+
+    data: xr.DataArray
+    channels: Indices
+    trials: Indices
+    groups: Indices
+    timeline: Timeline
+    toi: Sequence[float] | None
+    timwin: float | None
+    coarsegrainmethod: str
+    filtmethod: str
+    polyremoval: int
+    minsamples: int
+    estimator: Estimator
+
+    @cached_property
+    def _windows(self) -> tuple[Indices, Indices] | None:
+        if self.toi is None or self.timwin is None:
+            return None
+        return self.timeline.windows(self.toi, self.timwin)
+
+    @cached_property
+    def _rows_by_padding(self) -> dict[int, Indices]:
+        """The trials, by group, that can be filtered together.
+
+        Filters pad by half the length of a group's first trial, so that a group's result is
+        that of its trials alone.
+        """
+        rows = np.flatnonzero((self.groups >= 0) & (self.timeline.lengths > 0))
+        rows = rows[np.argsort(self.groups[rows], kind="stable")]
+        _, heads, place = np.unique(self.groups[rows], return_index=True, return_inverse=True)
+        paddings = ((self.timeline.lengths[rows[heads]] + 1) // 2)[place]
+        return {int(padding): rows[paddings == padding] for padding in np.unique(paddings)}
+
+    def _segments(self, present: Mask, rows: Indices) -> tuple[Indices, ...]:
+        """Each segment's window, row, first column and length."""
+        if self._windows is None:
+            stretches = find_stretches(present)
+            return np.zeros_like(stretches.rows), *stretches
+        firsts, lengths = (table[:, rows] for table in self._windows)
+        gaps = np.pad(np.cumsum(~present, axis=1), ((0, 0), (1, 0)))
+        own = np.arange(rows.size)
+        whole = (lengths > 0) & (gaps[own, firsts + lengths] == gaps[own, firsts])
+        return *np.nonzero(whole), firsts[whole], lengths[whole]
+
+    def _bins(self) -> Iterator[_Bins]:
+        values, group_count = self.data.values, self.groups.max() + 1
+        for channel, position in enumerate(self.channels):
+            for padding, rows in self._rows_by_padding.items():
+                raw = values[self.trials[rows], position].astype(np.float64, copy=False)
+                present = np.isfinite(raw)
+                raw[~present] = np.nan
+                windows, owners, firsts, lengths = self._segments(present, rows)
+                if not windows.size:
+                    continue
+                keys = windows * group_count + self.groups[rows][owners]
+                keys, heads = np.unique(keys, return_index=True)
+                new_trial = np.diff(windows * rows.size + owners, prepend=-1) != 0
+                starts = owners * raw.shape[1] + firsts
+                segments = Segments(starts, lengths, np.append(heads, starts.size))
+                ntrials = np.add.reduceat(new_trial.astype(np.int64), heads)
+                place = keys // group_count, keys % group_count
+                yield _Bins(channel, raw, self.groups[rows], padding, segments, *place, ntrials)
+
+    def _coarsening(self, scale: int) -> Coarsening:
+        return Coarsening(self.coarsegrainmethod, self.filtmethod, scale)
+
+    def _workable(self, scales: Sequence[int]) -> list[int]:
+        """The scales at which at least one bin has enough samples."""
+        pending, tried = set(scales), set()
+        for bins in self._bins():
+            # Channels without gaps of their own all have the same segments.
+            layout = hash((bins.segments.lengths.tobytes(), bins.segments.bounds.tobytes()))
+            if layout not in tried:
+                tried.add(layout)
+                limits = self.estimator.shortest, self.minsamples
+                pending -= {
+                    scale
+                    for scale in pending
+                    if any(split_in_batches(bins.segments, self._coarsening(scale), *limits))
+                }
+            if not pending:
+                break
+        if not tried:
+            raise ValueError(
+                "No window of the chosen channels and trials is free of NaN. "
+                f"{self.timeline.describe()}"
+            )
+        return [scale for scale in scales if scale not in pending]
+
+    @property
+    def _requirement(self) -> str:
+        return (
+            f"A segment must keep at least {self.estimator.shortest} samples after "
+            f"coarse-graining, and each starting point must pool minsamples={self.minsamples}."
+        )
+
+    def choose_scales(self, asked: Sequence[int] | None) -> tuple[int, ...]:
+        """The scales to compute. It is an error if none of them can be."""
+        usual = range(1, LARGEST_DEFAULT_SCALE + 1)
+        if workable := self._workable(asked or usual):
+            return tuple(asked or workable)
+        smaller = self._workable(range(1, min(min(asked), 1000))) if asked else []
+        if smaller:
+            advice = f"The largest scale that works is {smaller[-1]}."
+        else:
+            most = max(
+                np.add.reduceat(bins.segments.lengths, bins.segments.bounds[:-1]).max()
+                for bins in self._bins()
+            )
+            advice = (
+                f"Even at scale 1, the fullest bin has {most} samples. Use longer windows, more "
+                "trials or a lower minsamples."
+            )
+        raise ValueError(f"There are too few samples for timescales. {self._requirement} {advice}")
+
+    def run(self, scales: Sequence[int], threads: int) -> Values:
+        """Each variable as channel x scale x window x group."""
+        shape = (self.channels.size, len(scales), len(self.toi or [0]), self.groups.max() + 1)
+        found = {name: np.full(shape, blank) for name, blank in self.estimator.blanks.items()}
+        ntrials = found["ntrials"] = np.zeros(shape, np.int64)
+        flat, enough = np.zeros(shape, bool), np.zeros(shape, bool)
+        # The pairs to compare fall with the step, while filtering costs the same at each scale.
+        costs = [1 / self._coarsening(scale).step + 0.1 for scale in scales]
+
+        def tasks() -> Iterator[tuple[_Bins, Channel, int]]:
+            for bins in self._bins():
+                channel = Channel.prepare(
+                    bins.raw, bins.trial_groups, self.polyremoval, bins.padding
+                )
+                is_flat = channel.flat_bins(bins.raw, bins.segments)
+                flat[bins.channel][:, bins.windows, bins.groups] = is_flat
+                ntrials[bins.channel][:, bins.windows, bins.groups] = bins.ntrials
+                if not is_flat.all():
+                    yield from ((bins, channel, index) for index in range(len(scales)))
+
+        def work(task: tuple[_Bins, Channel, int]) -> tuple[Values, Mask]:
+            bins, channel, index = task
+            coarsening = self._coarsening(scales[index])
+            return entropy_at_scale(
+                channel, bins.segments, coarsening, self.estimator, self.minsamples
+            )
+
+        def collect(task: tuple[_Bins, Channel, int], outcome: tuple[Values, Mask]) -> None:
+            bins, _, index = task
+            place = bins.channel, index, bins.windows, bins.groups
+            for name, values in outcome[0].items():
+                found[name][place] = values
+            enough[place] = outcome[1]
+            advance(costs[index])
+
+        total = sum(costs) * self.channels.size * len(self._rows_by_padding)
+        with progress(total, "Entropy") as advance:
+            run_tasks(work, tasks(), threads, collect)
+        for name, blank in self.estimator.blanks.items():
+            found[name][flat] = blank
+        self._warn_of_missing(ntrials == 0, flat)
+        self._warn_of_scarce(scales, (ntrials > 0) & ~flat & ~enough, enough & ~flat)
+        self._warn_of_unmatched(enough & ~flat & np.isnan(next(iter(found.values()))))
+        return found
+
+    def _names(self, bins: Mask) -> str:
+        """The channels that own any of these bins."""
+        owners = bins.reshape(self.channels.size, -1).any(axis=1)
+        return listing(self.data["channel"].values[self.channels[owners]])
+
+    def _warn_of_missing(self, empty: Mask, flat: Mask) -> None:
+        values = self.data.values
+        infinite = np.array([np.isinf(values[self.trials, k]).any() for k in self.channels])
+        if infinite.any():
+            warn(f"Infinite samples were left out, as NaN is, in channel {self._names(infinite)}.")
+        if flat.any():
+            warn(f"The entropy is NaN where the signal is flat, in channel {self._names(flat)}.")
+        if self.toi is not None and (unfilled := empty.all(axis=(0, 1, 3))).any():
+            times = listing(f"{time:g}" for time in np.array(self.toi)[unfilled])
+            warn(
+                f"The entropy is NaN at toi {times}: no trial holds the whole window. "
+                f"{self.timeline.describe()}"
+            )
+            empty = empty[:, :, ~unfilled]
+        if empty.any():
+            warn(
+                f"The entropy is NaN in some bins of channel {self._names(empty)}: their trials "
+                "are too short or hold NaN. See ntrials in the result."
+            )
+
+    def _warn_of_scarce(self, scales: Sequence[int], scarce: Mask, computed: Mask) -> None:
+        if not scarce.any():
+            return
+        failing = np.array(scales)[scarce.any(axis=(0, 2, 3))]
+        working = np.array(scales)[computed.any(axis=(0, 2, 3)) & ~scarce.any(axis=(0, 2, 3))]
+        advice = (
+            f"Of these timescales, the largest scale that works throughout is {working.max()}."
+            if working.size
+            else "See ntrials in the result."
+        )
+        warn(
+            f"The entropy is NaN in {scarce.sum()} bins at scale {listing(failing)}: they have too "
+            f"few samples. {self._requirement} {advice}"
+        )
+
+    def _warn_of_unmatched(self, unmatched: Mask) -> None:
+        if unmatched.any():
+            warn(
+                f"The entropy is NaN in {unmatched.sum()} bins of {self._names(unmatched)}: "
+                "no two templates match over m + 1 samples. Use more data, a smaller m or a "
+                "larger radius. For sampen, nomatch='bound' gives the MATLAB toolbox's stand-in."
+            )

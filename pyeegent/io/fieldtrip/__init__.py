@@ -1,0 +1,1 @@
+"""FieldTrip's structures, in and out."""

@@ -1,0 +1,186 @@
+"""Containers as FieldTrip structures."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from pyeegent._messages import listing
+from pyeegent.core.arrays import as_text
+from pyeegent.core.history import Container
+from pyeegent.core.montage import own_positions
+from pyeegent.core.recording import (
+    as_recording,
+    channel_labels,
+    channel_types,
+    channel_units,
+    coords_along,
+    sampling_rate,
+    split_trials,
+)
+from pyeegent.core.results import ENTROPIES
+from pyeegent.io.fieldtrip.recordings import COMPONENT_FIELDS
+from pyeegent.io.matfile import Struct
+from pyeegent.io.sidecar import write_sidecar
+
+_ENTROPY_AXES = ("channel", "scale", "time")
+
+
+def _cell(items: Sequence[Any], column: bool = True) -> np.ndarray:
+    return np.fromiter(items, object, len(items)).reshape((-1, 1) if column else (1, -1))
+
+
+def _channel_fields(container: Container) -> Struct:
+    labels = channel_labels(container)
+    types, points = np.array(channel_types(container)), own_positions(container)
+    fields: Struct = {"label": _cell(labels)}
+    if (placed := np.isfinite(points).all(axis=1) & (types != "meg")).any():
+        fields["elec"] = {
+            "label": fields["label"][placed],
+            "elecpos": points[placed],
+            "chanpos": points[placed],
+            "unit": "m",
+            "coordsys": "ras",
+        }
+    return fields
+
+
+def _trialinfo_fields(
+    container: Container, dim: str, without: Sequence[str]
+) -> tuple[Struct, Struct]:
+    """FieldTrip's numeric `trialinfo`, and for the cfg its columns' names and texts."""
+    columns, names, levels = [], [], []
+    for name, coord in coords_along(container, dim).items():
+        if name not in without:
+            values, texts = np.asarray(coord.values), []
+            if values.dtype.kind not in "biuf":
+                words = ["" if pd.isna(value) else as_text(value) for value in values]
+                unique, codes = np.unique(words, return_inverse=True)
+                values, texts = codes + 1, unique.tolist()
+            columns.append(values.astype(np.float64))
+            names.append(str(name))
+            levels.append(_cell(texts, column=False))
+    if not columns:
+        return {}, {}
+    legend = {"trialinfo_columns": _cell(names, False), "trialinfo_levels": _cell(levels, False)}
+    return {"trialinfo": np.column_stack(columns)}, legend
+
+
+def raw_structure(data: xr.DataArray) -> Struct:
+    """A recording as FieldTrip's raw data, each trial without its padding."""
+    data = as_recording(data)
+    fsample, (trials, starts) = sampling_rate(data), split_trials(data)
+    lengths = np.array([trial.shape[1] for trial in trials])
+    trialinfo, legend = _trialinfo_fields(data, "trial", ("trial", "trial_start", "onset"))
+    struct = _channel_fields(data) | trialinfo
+    struct |= {
+        "fsample": fsample,
+        "trial": _cell([np.asarray(trial, np.float64) for trial in trials], False),
+        "time": _cell(
+            [(t0 + np.arange(n) / fsample)[None] for t0, n in zip(starts, lengths, strict=True)],
+            False,
+        ),
+        "hdr": {
+            "Fs": fsample,
+            "nChans": float(data.sizes["channel"]),
+            "label": struct["label"],
+            "chantype": _cell(channel_types(data)),
+            "chanunit": _cell(channel_units(data)),
+        },
+    }
+    if "onset" in coords_along(data, "trial") and data["onset"].dtype.kind in "iuf":
+        firsts = np.round((data["onset"].values + starts) * fsample) + 1
+        if np.isfinite(firsts).all():
+            struct["sampleinfo"] = np.column_stack([firsts, firsts + lengths - 1])
+    if len(data.attrs.get("unmixing", ())) == data.sizes["channel"]:
+        struct |= {name: data.attrs[name] for name in COMPONENT_FIELDS if name in data.attrs}
+        struct["topolabel"] = _cell(struct.get("topolabel", []))
+        data = data.drop_attrs(deep=False).assign_attrs(
+            {key: value for key, value in data.attrs.items() if key not in COMPONENT_FIELDS}
+        )
+    return struct | {"cfg": legend | {"pyeegent": write_sidecar(data, ["time"])}}
+
+
+def _with_axes(result: xr.Dataset, axes: Sequence[str]) -> tuple[xr.Dataset, str | None]:
+    """A result over these axes, with any selected away put back; and its one further axis."""
+    for axis in axes:
+        if axis in result.coords and axis not in result.dims:
+            result = result.expand_dims(axis)
+    if "timescale" in result.coords and result["timescale"].ndim == 0:
+        result = result.assign_coords(timescale=result["timescale"].expand_dims("scale").variable)
+    further = [str(dim) for dim in result.dims if dim not in axes]
+    if "channel" not in result.dims or len(further) > 1:
+        raise ValueError(
+            f"A FieldTrip structure holds {listing(axes)} and one further dimension, but this "
+            f"result has {listing(result.dims)}. Select from it first, or use pe.save."
+        )
+    if further and further[0] not in result.coords:
+        result = result.assign_coords({further[0]: np.arange(result.sizes[further[0]])})
+    order = [axis for axis in axes if axis in result.dims]
+    return result.transpose(*order, *further), further[0] if further else None
+
+
+def _times(result: xr.Dataset) -> np.ndarray:
+    return np.asarray(result["time"].values if "time" in result.dims else [], np.float64)[None]
+
+
+def entropy_structure(result: xr.Dataset) -> Struct:
+    """Entropy as ``ft_entropyanalysis`` returns it. A further dimension comes last."""
+    result, last = _with_axes(result, _ENTROPY_AXES)
+    timescales = result["timescale"].values[None]
+    trialinfo, legend = _trialinfo_fields(result, last, ()) if last else ({}, {})
+    arrays = {str(name): x.values.astype(np.float64) for name, x in result.data_vars.items()}
+    if odd := [name for name in arrays if not re.fullmatch(r"[A-Za-z]\w{0,62}", name, re.ASCII)]:
+        raise ValueError(f"MATLAB cannot have a field named {listing(odd)}. Rename it.")
+    return (
+        arrays
+        | _channel_fields(result)
+        | trialinfo
+        | {
+            "fsample": 1000 / timescales,
+            "timescales": timescales,
+            "time": _times(result),
+            "dimord": "chan_timescales" + "_time" * ("time" in result.dims) + "_rpt" * bool(last),
+            "config": {"timescales": result["scale"].values.astype(np.float64)[None]},
+            "cfg": legend | {"pyeegent": write_sidecar(result, last_dimension=last)},
+        }
+    )
+
+
+def freq_structure(result: xr.Dataset) -> Struct:
+    """Entropy as a time-frequency structure, whose `freq` holds the timescales in ms."""
+    result, last = _with_axes(result, _ENTROPY_AXES)
+    result = result.sortby([axis for axis in ("scale", "time") if axis in result.dims])
+    entropy = next(result[name] for name in ENTROPIES if name in result)
+    trialinfo, legend = _trialinfo_fields(result, last, ()) if last else ({}, {})
+    timed = {"time": _times(result)} if "time" in result.dims else {}
+    return (
+        _channel_fields(result)
+        | trialinfo
+        | timed
+        | {
+            "freq": result["timescale"].values[None],
+            "powspctrm": (entropy.transpose(last, ...) if last else entropy).values,
+            "dimord": "rpt_" * bool(last) + "chan_freq" + "_time" * bool(timed),
+            "cfg": legend | {"pyeegent": write_sidecar(result)},
+        }
+    )
+
+
+def timelock_structure(result: xr.Dataset) -> Struct:
+    """An ERP as ``ft_timelockanalysis`` returns it."""
+    result, last = _with_axes(result, ("channel", "time"))
+    if last:
+        raise ValueError(f"A timelock structure holds one average. Select one value of {last}.")
+    arrays = {
+        name: result[name].values.astype(float) for name in ("avg", "var", "dof") if name in result
+    }
+    cfg = {"pyeegent": write_sidecar(result)}
+    return (
+        arrays
+        | _channel_fields(result)
+        | {"time": _times(result), "dimord": "chan_time", "cfg": cfg}
+    )

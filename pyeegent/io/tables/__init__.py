@@ -1,0 +1,1 @@
+"""Tables of behaviour, events and subjects."""

@@ -1,0 +1,1 @@
+"""The numba and NumPy back ends, and the compiled kernels."""

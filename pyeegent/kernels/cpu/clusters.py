@@ -1,0 +1,98 @@
+"""Clusters of bins beyond a threshold.
+
+Maps come as correlations r, of which every t here is a rising function. The square root that
+gives t is then taken only in the few bins that pass.
+"""
+
+from typing import Any
+
+import numpy as np
+
+from pyeegent.kernels.cpu.jit import kernel
+
+# A perfect fit leaves only rounding noise, which must not decide which of two t is larger.
+_LEAST_UNEXPLAINED = 1e-12
+
+
+@kernel
+def t_of(r: Any, df: float) -> Any:
+    """Student's t of a correlation, or of an array of them."""
+    return r * np.sqrt(df / np.maximum(1 - r * r, _LEAST_UNEXPLAINED))
+
+
+@kernel
+def _prune(signs: Any, passed: Any, lattice: Any, minnbchan: int) -> None:
+    """Clear bins with too few neighbouring channels of their sign, until none is left to clear."""
+    bounds, neighbours, steps = lattice
+    places = steps.shape[0]
+    changed = True
+    while changed:
+        changed = False
+        for here in passed:
+            if signs[here] == 0:
+                continue
+            channel, place = divmod(here, places)
+            support = 0
+            for k in range(bounds[channel], bounds[channel + 1]):
+                support += signs[neighbours[k] * places + place] == signs[here]
+            if support < minnbchan:
+                signs[here] = 0
+                changed = True
+
+
+@kernel
+def find_clusters(
+    maps: Any, df: float, low: float, high: float, lattice: Any, minnbchan: int, labels: Any
+) -> Any:
+    """The largest and the smallest sum of t over a cluster, in each row of `maps` (map x bin).
+
+    Bins pass below `low` or above `high`. A map without a cluster of a sign has 0 for it. Unless
+    it is empty, `labels` gets each bin's cluster in the last map, counting from 1.
+    """
+    bounds, neighbours, steps = lattice
+    places, size = steps.shape[0], maps.shape[1]
+    extremes = np.zeros((maps.shape[0], 2))
+    signs = np.empty(size, np.int8)
+    passed = np.empty(size, np.int64)
+    pending = np.empty(size, np.int64)
+    for row in range(maps.shape[0]):
+        r = maps[row]
+        for here in range(size):
+            signs[here] = np.int8(r[here] > high) - np.int8(r[here] < low)
+        count = 0
+        for here in range(size):  # without a branch, which would be mispredicted
+            passed[count] = here
+            count += signs[here] != 0
+        if minnbchan > 0:
+            _prune(signs, passed[:count], lattice, minnbchan)
+        found = 0
+        for seed in passed[:count]:
+            sign = signs[seed]
+            if sign == 0:
+                continue
+            found += 1
+            signs[seed] = 0
+            pending[0] = seed
+            waiting, mass = 1, 0.0
+            while waiting:
+                waiting -= 1
+                here = pending[waiting]
+                mass += t_of(r[here], df)
+                if labels.size:
+                    labels[here] = found
+                channel, place = divmod(here, places)
+                for k in range(steps.shape[1]):
+                    there = channel * places + steps[place, k]
+                    if steps[place, k] >= 0 and signs[there] == sign:
+                        signs[there] = 0
+                        pending[waiting] = there
+                        waiting += 1
+                for k in range(bounds[channel], bounds[channel + 1]):
+                    there = neighbours[k] * places + place
+                    if signs[there] == sign:
+                        signs[there] = 0
+                        pending[waiting] = there
+                        waiting += 1
+            extremes[row, 0] = max(extremes[row, 0], mass)
+            extremes[row, 1] = min(extremes[row, 1], mass)
+    return extremes

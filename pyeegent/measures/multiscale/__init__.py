@@ -1,0 +1,1 @@
+"""The engine of multiscale entropy over discontinuous segments."""

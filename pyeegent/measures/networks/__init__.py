@@ -1,0 +1,1 @@
+"""Measures between channels, and of the networks that they form."""

@@ -1,0 +1,1 @@
+"""Measures of one series at a time."""
