@@ -6,7 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 import scipy.signal
-from signals import runs
+
+from tests.signals import runs
 
 
 def count_matches(segments, m, radius):

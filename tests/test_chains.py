@@ -5,12 +5,12 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from signals import ar1, trials
 
 import pyeegent as pe
 from pyeegent import preprocessing as pre
 from pyeegent.cli import main
 from pyeegent.core.recording import split_trials
+from tests.signals import ar1, trials
 
 
 def counting():

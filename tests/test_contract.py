@@ -10,11 +10,11 @@ from pathlib import Path
 import numpy as np
 import pytest
 import xarray as xr
-from signals import TEN_TWENTY, trials
 
 import pyeegent as pe
 from pyeegent import preprocessing as pre
 from pyeegent.core.analysis import Analysis
+from tests.signals import TEN_TWENTY, trials
 
 EVENTS = {"onset": [0.4, 0.9], "value": ["a", None], "rt": [np.nan, 0.3]}
 ANALYSES = [

@@ -1,7 +1,7 @@
 """The tuned CPU back end.
 
 Matches are counted in one of three ways, by the size of the pool: by comparing vectors of templates
-(numba_counting), with sets of bits (numba_bitsets), or in a grid (numba_ranges). The last two serve
+(counting.py), with sets of bits (bitsets.py), or in a grid (ranges.py). The last two serve
 m = 1 and 2.
 """
 
