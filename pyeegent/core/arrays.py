@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike, NDArray
 from pyeegent import _checks
 from pyeegent.core.labels import CHANNEL_TYPES, guess_type
 from pyeegent.core.recording import DIMS, POSITION, as_recording, lay_out
+from pyeegent.core.times import START
 
-RESERVED = (*DIMS, *POSITION, "chantype", "chanunit", "trial_start", "scale", "timescale", "data")
+RESERVED = (*DIMS, *POSITION, "chantype", "chanunit", START, "scale", "timescale", "data")
 
 
 def _as_trials(trials: Any) -> list[NDArray[Any]]:

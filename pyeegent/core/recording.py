@@ -10,6 +10,15 @@ from numpy.typing import ArrayLike, NDArray
 
 from pyeegent._messages import listing
 from pyeegent.core.labels import guess_type
+from pyeegent.core.times import (
+    LOCK_TO_STARTS,
+    START,
+    on_one_axis,
+    shares_time,
+    start_coords,
+    time_shifts,
+    without_starts,
+)
 from pyeegent.kernels.pools import Indices
 
 DIMS = ("trial", "channel", "time")
@@ -32,7 +41,7 @@ def as_recording(data: Any) -> xr.DataArray:
             f"Expected a recording (an xarray.DataArray), but got {type(data).__name__}. {cure}"
         )
     if "trial" not in data.dims:
-        data = _restore_axis(data, "trial", ("trial_start", "onset"))
+        data = _restore_axis(data, "trial", (START, "onset"))
     if "channel" not in data.dims and "channel" in data.coords:
         data = _restore_axis(data, "channel", ("chantype", "chanunit", *POSITION))
     if set(data.dims) != set(DIMS):
@@ -47,10 +56,12 @@ def as_recording(data: Any) -> xr.DataArray:
             raise ValueError(f"The recording is empty along {dim}. Check your selection.")
     if "trial" not in data.coords:
         data = data.assign_coords(trial=np.arange(data.sizes["trial"]))
+    if START in data.coords and data[START].ndim == 0:
+        data = data.assign_coords(start_coords(time_shifts(data)))
     channel_labels(data)
     sampling_rate(data)
     if not np.isfinite(time_shifts(data)).all():
-        raise ValueError("The coordinate trial_start must hold a time in seconds for each trial.")
+        raise ValueError(f"The coordinate {START} must hold a time in seconds for each trial.")
     return data.transpose(*DIMS)
 
 
@@ -116,12 +127,6 @@ def sampling_rate(data: xr.DataArray | xr.Dataset) -> float:
     return rate_of(times if times.dtype.kind == "f" else even)
 
 
-def time_shifts(data: xr.DataArray) -> NDArray[np.float64]:
-    """What to add to `time` to get each trial's own times."""
-    shifts = data["trial_start"].values if "trial_start" in data.coords else 0.0
-    return np.broadcast_to(np.asarray(shifts, np.float64), data.sizes["trial"])
-
-
 def trial_extents(data: xr.DataArray) -> tuple[Indices, Indices]:
     """For each trial, its first column with a sample in any channel, and the one past its last."""
     present = np.array([~np.isnan(trial).all(axis=0) for trial in data.values])
@@ -141,7 +146,7 @@ def lay_out(
     """Pad trials (channel x time) into one array. Returns it, and its coordinates of time.
 
     Trials share a time axis if they lie on one grid and that takes under `room` times the longest.
-    Otherwise `time` counts from each trial's `trial_start`.
+    Otherwise `time` counts from each trial's own start.
     """
     lengths = np.array([trial.shape[1] for trial in trials])
     if lengths.max() < 2:
@@ -156,7 +161,7 @@ def lay_out(
         columns, origin = shifts.round().astype(np.int64), earliest * fsample
     else:
         columns, origin = np.zeros_like(lengths), 0.0
-        coords["trial_start"] = ("trial", starts, {"units": "s"})
+        coords |= start_coords(starts)
     shape = len(trials), trials[0].shape[0], int((columns + lengths).max())
     if shape[0] * shape[2] > max(MOST_PADDING * lengths.sum(), 2**27 // max(shape[1], 1)):
         raise ValueError(
@@ -180,20 +185,21 @@ def split_trials(data: xr.DataArray) -> tuple[list[NDArray[Any]], NDArray[np.flo
 
 
 def on_shared_axis(data: xr.DataArray, purpose: str) -> xr.DataArray:
-    """A recording in which `time` holds for every trial."""
-    if "trial_start" not in data.coords:
-        return data
+    """A recording in which `time` holds for every trial, padded if that takes it."""
+    if shares_time(data):
+        return on_one_axis(data, purpose)
     fsample, (trials, starts) = sampling_rate(data), split_trials(data)
     ends = starts + np.array([trial.shape[1] - 0.5 for trial in trials]) / fsample
     middle = np.median(starts + ends) / 2
-    if ((starts <= middle) & (middle < ends)).mean() > 0.5:
-        values, coords = lay_out(trials, starts, fsample, room=MOST_PADDING)
-        if "trial_start" not in coords:
-            kept = {name: x.variable for name, x in data.coords.items() if "time" not in x.dims}
-            del kept["trial_start"]
-            return xr.DataArray(values, kept | coords, DIMS, data.name, data.attrs)
-    raise ValueError(
-        f"{purpose} needs trials that share a time axis, but these hardly overlap, or their "
-        "samples fall at different times. To lock consecutive pieces to their starts, use "
-        "Realign(zero='trial_start')."
-    )
+    need = f"{purpose} needs trials that share a time axis, but"
+    if ((starts <= middle) & (middle < ends)).mean() <= 0.5:
+        raise ValueError(f"{need} these hardly overlap. {LOCK_TO_STARTS}")
+    values, coords = lay_out(trials, starts, fsample, room=MOST_PADDING)
+    if START in coords:
+        raise ValueError(
+            f"{need} their samples fall at different times. If a shift of under a sample does no "
+            "harm, give the parts one axis before you append them, as in "
+            "second.assign_coords(time=first.time)."
+        )
+    kept = {name: x.variable for name, x in data.coords.items() if "time" not in x.dims}
+    return xr.DataArray(values, without_starts(kept) | coords, DIMS, data.name, data.attrs)

@@ -8,7 +8,8 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from pyeegent import _checks
-from pyeegent.core.recording import sampling_rate, time_shifts, trial_extents
+from pyeegent.core.recording import sampling_rate, trial_extents
+from pyeegent.core.times import time_shifts
 from pyeegent.kernels.pools import Indices
 
 # Times this close to midway between two samples are a tie, whatever their rounding noise.

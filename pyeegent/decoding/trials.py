@@ -7,8 +7,9 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent.core.analysis import Analysis, option
-from pyeegent.core.recording import as_recording, coords_along, time_shifts
+from pyeegent.core.recording import as_recording, coords_along
 from pyeegent.core.selection import check_channel, cross_groups, group_trials, trial_values
+from pyeegent.core.times import time_shifts
 from pyeegent.decoding import scoring
 from pyeegent.decoding.epochs import EpochRoute, Steps, check_steps
 from pyeegent.decoding.features import MFN_CHANNELS, Mask, fit_lda, two_classes

@@ -9,7 +9,8 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pyeegent.core.arrays import plain_column
-from pyeegent.core.recording import channel_types, sampling_rate, time_shifts
+from pyeegent.core.recording import channel_types, sampling_rate
+from pyeegent.core.times import time_shifts
 
 
 def event_table(

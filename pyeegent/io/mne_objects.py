@@ -22,8 +22,8 @@ from pyeegent.core.recording import (
     coords_along,
     sampling_rate,
     split_trials,
-    time_shifts,
 )
+from pyeegent.core.times import time_shifts
 from pyeegent.io.pieces import from_pieces
 from pyeegent.io.sidecar import read_sidecar, restore, write_sidecar
 from pyeegent.kernels.stretches import find_stretches

@@ -18,9 +18,9 @@ from pyeegent.core.recording import (
     coords_along,
     sampling_rate,
     split_trials,
-    time_shifts,
 )
 from pyeegent.core.selection import align_channels
+from pyeegent.core.times import time_shifts
 from pyeegent.preprocessing.steps import rebuild
 
 
