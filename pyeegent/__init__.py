@@ -13,10 +13,10 @@ from pyeegent.analysis.frequency import FrequencyAnalysis
 from pyeegent.analysis.network import NetworkAnalysis
 from pyeegent.analysis.timelock import TimelockAnalysis
 from pyeegent.analysis.variability import FlexibilityAnalysis, VariabilityAnalysis
-from pyeegent.core.analysis import replay
 from pyeegent.core.arrays import from_array
 from pyeegent.core.history import history
 from pyeegent.core.montage import channel_neighbours, channel_positions
+from pyeegent.core.recipes import replay
 from pyeegent.fieldtrip.entropy import ft_entropyanalysis, ft_permentropyanalysis
 from pyeegent.fieldtrip.frequency import ft_freqanalysis, ft_freqbaseline
 from pyeegent.fieldtrip.networks import ft_connectivityanalysis, ft_networkanalysis

@@ -4,10 +4,15 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent._messages import listing, warn
-from pyeegent.core.analysis import Analysis, option
+from pyeegent.core.analysis import Analysis
+from pyeegent.core.declarations import (
+    Flow,
+    Kind,
+    option,
+)
 from pyeegent.core.history import SameContainer
 from pyeegent.core.selection import check_coordinates
-from pyeegent.core.variables import between, main_variable
+from pyeegent.core.variables import between, candidates, main_variable
 
 _ORDER = ("subject", "channel", "scale", "freq", "band", "time")
 
@@ -44,6 +49,17 @@ class BaselineChange(Analysis):
     baselinetype: str = option(_checks.choice("absolute", "percent", "relchange"), "absolute")
     common: tuple[str, ...] | None = option(check_coordinates)
     parameter: str | None = option(_checks.text)
+
+    @property
+    def _flow(self) -> Flow:
+        common = self.common or ()
+        return Flow(
+            Kind.RESULT,
+            Kind.RESULT,
+            needs=("time", *common),
+            reads=candidates(self.parameter),
+            mixes_subjects="subject" in common,
+        )
 
     def run(self, data: SameContainer) -> SameContainer:
         """Normalise a result, or one variable, that has the dimension `time`.

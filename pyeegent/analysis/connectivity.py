@@ -11,11 +11,23 @@ from numpy.typing import NDArray
 
 from pyeegent import _checks
 from pyeegent._messages import listing, warn
-from pyeegent.core.analysis import Analysis, option
+from pyeegent.core.analysis import Analysis
+from pyeegent.core.declarations import (
+    Bearing,
+    Flow,
+    measuring,
+    option,
+)
 from pyeegent.core.networks import NODES
 from pyeegent.core.progress import progress
 from pyeegent.core.recording import as_recording, coords_along
-from pyeegent.core.selection import Trials, check_channel, check_trials, pick_channels, pick_trials
+from pyeegent.core.selection import (
+    TRIALS,
+    Trials,
+    check_channel,
+    pick_channels,
+    pick_trials,
+)
 from pyeegent.core.windows import Timeline
 from pyeegent.kernels.backends import Backend, check_backend, get_backend
 from pyeegent.kernels.pools import Indices
@@ -100,7 +112,8 @@ class ConnectivityAnalysis(Analysis):
     channel : str or list of str
         The nodes: labels, "all", types, wildcards and exclusions.
     trials : "all" or array_like
-        Positions that count from 0, or a mask of booleans.
+        Positions that count from 0, or a mask of booleans. A mask with labels, and labels such
+        as ``data.trial[mask]``, are joined by label.
     backend : {"auto", "numba", "numpy"}
         What counts the entropies' symbols. Coherence is always computed by NumPy.
     n_jobs : int, optional
@@ -126,9 +139,13 @@ class ConnectivityAnalysis(Analysis):
     tau: int = option(_checks.integer(least=1), 1)
     directed: bool = option(_checks.flag, False)
     channel: tuple[str, ...] = option(check_channel, ("EEG",))
-    trials: Trials = option(check_trials, "all")
-    backend: str = option(check_backend, "auto")
-    n_jobs: int | None = option(check_n_jobs)
+    trials: Trials = TRIALS
+    backend: str = option(check_backend, "auto", bearing=Bearing.NONE)
+    n_jobs: int | None = option(check_n_jobs, bearing=Bearing.NONE)
+
+    @property
+    def _flow(self) -> Flow:
+        return measuring("trial", self.timwin and "time", *NODES, variables=("weight",))
 
     def _reconcile(self, given: set[str]) -> None:
         if self.timwin is None:
@@ -199,7 +216,7 @@ class ConnectivityAnalysis(Analysis):
             is absent without `timwin`. Windows outside a shorter trial are NaN.
         """
         data = as_recording(data)
-        channels, trials = pick_channels(data, self.channel), pick_trials(len(data), self.trials)
+        channels, trials = pick_channels(data, self.channel), pick_trials(data, self.trials)
         if channels.size < 2:
             raise ValueError("A network needs two channels or more, but channel selects one.")
         timeline, backend = Timeline.of(data)[trials], get_backend(self.backend)

@@ -9,13 +9,19 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent._messages import listing, warn
-from pyeegent.core.analysis import Analysis, option
+from pyeegent.core.analysis import Analysis
+from pyeegent.core.declarations import (
+    Bearing,
+    Flow,
+    measuring,
+    option,
+)
 from pyeegent.core.progress import progress
 from pyeegent.core.recording import as_recording, channel_units, coords_along
 from pyeegent.core.selection import (
+    TRIALS,
     Trials,
     check_channel,
-    check_trials,
     group_trials,
     pick_channels,
     pick_trials,
@@ -76,7 +82,8 @@ class FrequencyAnalysis(Analysis):
     channel : str or list of str
         Labels, "all", types ("EEG"), wildcards ("F*") and exclusions ("-Fp1").
     trials : "all" or array_like
-        Positions that count from 0, or a mask of booleans.
+        Positions that count from 0, or a mask of booleans. A mask with labels, and labels such
+        as ``data.trial[mask]``, are joined by label.
     groupby : str, optional
         A coordinate along `trial`. Each of its values gets its own result.
     keeptrials : bool
@@ -93,18 +100,30 @@ class FrequencyAnalysis(Analysis):
     (10.0, 8.0)
     """
 
-    toi: tuple[float, ...] = option(_checks.vector(_checks.number(), unique=True), required=True)
+    toi: tuple[float, ...] = option(
+        _checks.vector(_checks.number(), unique=True), required=True, bearing=Bearing.SELECTION
+    )
     timwin: float | tuple[float, ...] = option(_one_or_each, 0.5)
-    foi: tuple[float, ...] | None = option(_checks.vector(_positive, unique=True))
+    foi: tuple[float, ...] | None = option(
+        _checks.vector(_positive, unique=True), bearing=Bearing.SELECTION
+    )
     taper: str = option(_checks.choice("hanning", "dpss", aliases={"hann": "hanning"}), "hanning")
     tapsmofrq: float | tuple[float, ...] | None = option(_one_or_each)
     scaling: str = option(_checks.choice("bin", "density"), "bin")
     bands: Bands | None = option(_check_bands)
     polyremoval: int = option(_checks.integer(least=-1, most=50), 0)
-    channel: tuple[str, ...] = option(check_channel, ("all",))
-    trials: Trials = option(check_trials, "all")
-    groupby: str | None = option(_checks.text)
+    channel: tuple[str, ...] = option(check_channel, ("all",), bearing=Bearing.SELECTION)
+    trials: Trials = TRIALS
+    groupby: str | None = option(_checks.text, bearing=Bearing.SELECTION)
     keeptrials: bool = option(_checks.flag, False)
+
+    @property
+    def _flow(self) -> Flow:
+        variables = ("powspctrm", "ntrials", *["bandpower"] * bool(self.bands))
+        last = self.groupby or (self.keeptrials and "trial")
+        return measuring(
+            "channel", "freq", self.bands and "band", "time", last, variables=variables
+        )
 
     def _reconcile(self, given: set[str]) -> None:
         if self.taper == "hanning":
@@ -146,7 +165,7 @@ class FrequencyAnalysis(Analysis):
         """
         data = as_recording(data)
         channels = pick_channels(data, self.channel)
-        trials = pick_trials(data.sizes["trial"], self.trials)
+        trials = pick_trials(data, self.trials)
         chosen = data.isel(time=slice(0)).isel(trial=trials, channel=channels)
         last = self.groupby or "trial"
         carried: dict[Hashable, Any] = {**coords_along(chosen), **coords_along(chosen, "channel")}

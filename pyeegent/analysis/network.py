@@ -7,7 +7,13 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent._messages import warn
-from pyeegent.core.analysis import Analysis, option
+from pyeegent.core.analysis import Analysis
+from pyeegent.core.declarations import (
+    Bearing,
+    Flow,
+    Kind,
+    option,
+)
 from pyeegent.core.history import Container
 from pyeegent.core.networks import NODES, as_networks, check_weights, symmetric
 from pyeegent.core.progress import progress
@@ -73,12 +79,17 @@ class NetworkAnalysis(Analysis):
     (('trial', 'channel'), ('trial',))
     """
 
-    metrics: tuple[str, ...] = option(_check_metrics, _USUAL)
+    metrics: tuple[str, ...] = option(_check_metrics, _USUAL, bearing=Bearing.SELECTION)
     nodal: bool = option(_checks.flag, False)
     n_nulls: int = option(_checks.integer(least=1, most=10**6), 1000)
-    seed: int = option(_checks.integer(least=0), 0)
-    backend: str = option(check_backend, "auto")
-    n_jobs: int | None = option(check_n_jobs)
+    seed: int = option(_checks.integer(least=0), 0, bearing=Bearing.INCIDENTAL)
+    backend: str = option(check_backend, "auto", bearing=Bearing.NONE)
+    n_jobs: int | None = option(check_n_jobs, bearing=Bearing.NONE)
+
+    @property
+    def _flow(self) -> Flow:
+        drops = NODES[1:] if self.nodal or "strength" in self.metrics else NODES
+        return Flow(Kind.RESULT, Kind.RESULT, needs=NODES, drops=drops, variables=self.metrics)
 
     def _reconcile(self, given: set[str]) -> None:
         if "small_worldness" not in self.metrics:

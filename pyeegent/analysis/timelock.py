@@ -4,18 +4,26 @@ import numpy as np
 import xarray as xr
 
 from pyeegent import _checks
-from pyeegent.core.analysis import Analysis, option
+from pyeegent.core.analysis import Analysis
+from pyeegent.core.declarations import (
+    Bearing,
+    Flow,
+    measuring,
+    option,
+)
 from pyeegent.core.recording import as_recording, channel_units, coords_along, on_shared_axis
 from pyeegent.core.selection import (
+    TRIALS,
     Trials,
     check_channel,
-    check_trials,
     group_trials,
     pick_channels,
     pick_trials,
 )
 from pyeegent.core.windows import Timeline, check_latency
 from pyeegent.kernels.stretches import mean_of_present
+
+_NAMES = {"avg": "Amplitude", "var": "Variance", "dof": "Trials used"}
 
 
 class TimelockAnalysis(Analysis):
@@ -28,7 +36,8 @@ class TimelockAnalysis(Analysis):
     channel : str or list of str
         Labels, "all", types ("EEG"), wildcards ("F*") and exclusions ("-Fp1").
     trials : "all" or array_like
-        Positions that count from 0, or a mask of booleans.
+        Positions that count from 0, or a mask of booleans. A mask with labels, and labels such
+        as ``data.trial[mask]``, are joined by label.
     latency : (float, float), optional
         The seconds to keep.
     groupby : str, optional
@@ -42,10 +51,14 @@ class TimelockAnalysis(Analysis):
     array([[2., 4.]])
     """
 
-    channel: tuple[str, ...] = option(check_channel, ("all",))
-    trials: Trials = option(check_trials, "all")
-    latency: tuple[float, float] | None = option(check_latency)
-    groupby: str | None = option(_checks.text)
+    channel: tuple[str, ...] = option(check_channel, ("all",), bearing=Bearing.SELECTION)
+    trials: Trials = TRIALS
+    latency: tuple[float, float] | None = option(check_latency, bearing=Bearing.SELECTION)
+    groupby: str | None = option(_checks.text, bearing=Bearing.SELECTION)
+
+    @property
+    def _flow(self) -> Flow:
+        return measuring("channel", "time", self.groupby, variables=tuple(_NAMES))
 
     def run(self, data: xr.DataArray) -> xr.Dataset:
         """Average a recording (trial x channel x time) whose trials share a time axis.
@@ -57,7 +70,7 @@ class TimelockAnalysis(Analysis):
             at each sample. `groupby` adds a last dimension.
         """
         data = as_recording(data)
-        trials = pick_trials(data.sizes["trial"], self.trials)
+        trials = pick_trials(data, self.trials)
         chosen = data.isel(trial=trials, channel=pick_channels(data, self.channel))
         chosen = on_shared_axis(chosen, "An ERP")
         firsts, lengths = Timeline.of(chosen).within(self.latency)
@@ -77,11 +90,10 @@ class TimelockAnalysis(Analysis):
                 (mean, squares * counts / np.where(counts > 1, counts - 1, np.nan), counts)
             )
         last = self.groupby or "group"
-        names = {"avg": "Amplitude", "var": "Variance", "dof": "Trials used"}
         erp = xr.Dataset(
             {
-                name: (("channel", "time", last), np.stack(arrays, -1), {"long_name": names[name]})
-                for name, arrays in zip(names, zip(*moments, strict=True), strict=True)
+                name: (("channel", "time", last), np.stack(arrays, -1), {"long_name": _NAMES[name]})
+                for name, arrays in zip(_NAMES, zip(*moments, strict=True), strict=True)
             },
             coords_along(chosen) | coords_along(chosen, "channel") | coords_along(chosen, "time"),
         )

@@ -5,7 +5,13 @@ import xarray as xr
 
 from pyeegent import _checks, measures
 from pyeegent._messages import warn
-from pyeegent.core.analysis import Analysis, option
+from pyeegent.core.analysis import Analysis
+from pyeegent.core.declarations import (
+    Bearing,
+    Flow,
+    Kind,
+    option,
+)
 from pyeegent.core.history import Container
 from pyeegent.core.networks import NODES, as_networks, symmetric
 from pyeegent.kernels.backends import Backend, check_backend, get_backend
@@ -19,6 +25,7 @@ _NAMES = {
     "variance": "Variance",
     "excursion": "Excursion statistic",
 }
+_ENDS = ("flexible", "robust")
 _FEWEST_WINDOWS = 10
 _ROUNDING = 1e-12
 
@@ -58,8 +65,10 @@ class VariabilityAnalysis(Analysis):
     m: int = option(_checks.integer(least=1), 2)
     r: float = option(_checks.number(above=0), 0.2)
     n: float = option(_checks.number(above=0), 2.0)
-    backend: str = option(check_backend, "auto")
-    n_jobs: int | None = option(check_n_jobs)
+    backend: str = option(check_backend, "auto", bearing=Bearing.NONE)
+    n_jobs: int | None = option(check_n_jobs, bearing=Bearing.NONE)
+
+    _flow = Flow(Kind.RESULT, Kind.RESULT, needs=("time",), drops=("time",))
 
     def _reconcile(self, given: set[str]) -> None:
         unused = {"fuzzen": (), "sampen": ("n",)}.get(self.method, ("m", "r", "n"))
@@ -181,6 +190,15 @@ class FlexibilityAnalysis(Analysis):
 
     share: float = option(_checks.number(above=0, most=0.5), 0.2)
 
+    _flow = Flow(
+        Kind.RESULT,
+        Kind.RESULT,
+        needs=NODES,
+        refuses=("time",),
+        variables=("weight", *(end + part for end in _ENDS for part in ("", "_degree", "_mean"))),
+        mixes_subjects=True,
+    )
+
     def run(self, data: Container) -> xr.Dataset:
         """Choose the edges.
 
@@ -214,7 +232,7 @@ class FlexibilityAnalysis(Analysis):
         result = xr.Dataset({"weight": (NODES, group, networks.attrs)}, networks.coords)
         result["weight"].attrs.pop("history", None)
         chosen = extreme_edges(group[first, second], self.share)
-        for name, edges in zip(("flexible", "robust"), chosen, strict=True):
+        for name, edges in zip(_ENDS, chosen, strict=True):
             mask = np.zeros((nodes, nodes), bool)
             mask[first[edges], second[edges]] = mask[second[edges], first[edges]] = True
             result[name] = (NODES, mask, {"long_name": f"{name.capitalize()} edges"})

@@ -1,15 +1,16 @@
 """The base of all analyses: options declared once give the checks, the repr and the history."""
 
+import functools
 import inspect
 import os
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar
 
-from pyeegent._checks import Check
 from pyeegent._messages import brief, listing, suggestion
 from pyeegent.core.cfgfile import read_cfg
-from pyeegent.core.history import Container, SameContainer, Step, history, with_step
+from pyeegent.core.declarations import Flow, Option
+from pyeegent.core.history import CHOSEN_FOR, Container, SameContainer, with_step
+from pyeegent.core.seals import identity_of, seal_of
 from pyeegent.core.text import PathLike
 
 Cfg = Mapping[str, Any] | PathLike | None
@@ -20,18 +21,6 @@ _BOOKKEEPING = frozenset(
      "outputfilepresent", "previous", "showcallinfo", "toolbox", "trackcallinfo", "trackconfig",
      "trackdatainfo", "trackmeminfo", "tracktimeinfo", "trackusage", "version"}
 )  # fmt: skip
-
-
-@dataclass(frozen=True)
-class _Option:
-    check: Check
-    default: Any
-    required: bool
-
-
-def option(check: Check, default: Any = None, *, required: bool = False) -> Any:
-    """Declare an option in the body of an analysis."""
-    return _Option(check, default, required)
 
 
 def as_mapping(cfg: Cfg) -> dict[str, Any]:
@@ -69,6 +58,22 @@ def show_option(value: Any) -> str:
     return repr(value)
 
 
+def _within_memory(run: Callable[..., Any]) -> Callable[..., Any]:
+    """The last resort, for work that outgrows the memory although it was not foreseen."""
+
+    @functools.wraps(run)
+    def guarded(self: Any, *arguments: Any, **keywords: Any) -> Any:
+        try:
+            return run(self, *arguments, **keywords)
+        except MemoryError as error:
+            raise ValueError(
+                f"{type(self).__name__} ran out of memory ({error}). Check its options, or give "
+                "it fewer channels or trials at a time."
+            ) from None
+
+    return guarded
+
+
 class Analysis:
     """An immutable set of checked options, with a `run` method.
 
@@ -76,13 +81,16 @@ class Analysis:
     case the keywords win. None stands for an option's default.
     """
 
-    _declared: ClassVar[dict[str, _Option]] = {}
+    _declared: ClassVar[dict[str, Option]] = {}
     _by_name: ClassVar[dict[str, type["Analysis"]]] = {}
 
-    def __init_subclass__(cls) -> None:
-        own = {name: value for name, value in vars(cls).items() if isinstance(value, _Option)}
+    def __init_subclass__(cls, abstract: bool = False) -> None:
+        own = {name: value for name, value in vars(cls).items() if isinstance(value, Option)}
         cls._declared = cls._declared | own
-        Analysis._by_name.setdefault(cls.__name__, cls)
+        if not abstract:
+            Analysis._by_name.setdefault(cls.__name__, cls)
+        if "run" in vars(cls):
+            cls.run = _within_memory(cls.run)  # type: ignore[method-assign]
         parameter = inspect.Parameter
         cls.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
             [parameter("cfg", parameter.POSITIONAL_OR_KEYWORD, default=None)]
@@ -113,6 +121,14 @@ class Analysis:
         """The checked options, as a new dict that serves as a cfg. Unused ones are None."""
         return {name: getattr(self, name) for name in self._declared}
 
+    @property
+    def _flow(self) -> Flow:
+        """What it takes and gives, with these options."""
+        raise NotImplementedError
+
+    def _check_runnable(self) -> None:
+        """Refuse options that suit another method of the analysis, but not `run`."""
+
     def _reconcile(self, given: set[str]) -> None:
         """Check the options against each other."""
 
@@ -135,7 +151,9 @@ class Analysis:
     ) -> SameContainer:
         """`output` with the history of `source` and this step."""
         options = self.options | resolved
-        options.pop("n_jobs", None)  # results do not depend on it
+        options.pop("n_jobs", None)  # so that results are identical on any number of threads
+        if any(x.is_own(options.get(name)) for name, x in self._declared.items()):
+            outcome = {**(outcome or {}), CHOSEN_FOR: identity_of(seal_of(source))}
         return with_step(output, type(self).__name__, options, source, outcome)
 
     def __setattr__(self, name: str, value: Any) -> None:
@@ -160,55 +178,3 @@ class Analysis:
             if value is not None
         )
         return f"{type(self).__name__}({', '.join(used)})"
-
-
-def _analysis_steps(container: Container) -> list[Step]:
-    """The steps that are analyses. Those that bring data in have lower-case names."""
-    return [step for step in history(container) if step.name[:1].isupper()]
-
-
-def replayable(step: Step) -> dict[str, Any]:
-    """A step's options, for a machine that may have no GPU."""
-    return step.options | ({"backend": "auto"} if step.options.get("backend") == "cupy" else {})
-
-
-def replay(result: Container, data: Container) -> Container:
-    """Run the analyses in a result's history again, on this or another recording.
-
-    Options are replayed as recorded. That includes events, trial numbers and component numbers,
-    which fit only the recording that they came from.
-
-    Parameters
-    ----------
-    result : xarray.Dataset or xarray.DataArray
-        The container whose history is replayed.
-    data : xarray.DataArray
-        The recording to start from. Leading steps that it has been through are passed over.
-
-    Returns
-    -------
-    xarray.Dataset or xarray.DataArray
-        What the last step gives.
-
-    Examples
-    --------
-    >>> import pyeegent as pe
-    >>> data = pe.simulate.irregularity_task(n_trials=5, seed=0)
-    >>> mse = pe.EntropyAnalysis(timescales=[1, 2]).run(data)
-    >>> pe.replay(mse, data).identical(mse)
-    True
-    """
-    steps, done = _analysis_steps(result), _analysis_steps(data)
-    if not steps:
-        raise ValueError("There is nothing to replay: the result's history holds no analysis.")
-    while steps and done and steps[0][:2] == done[0][:2]:
-        steps, done = steps[1:], done[1:]
-    for step in steps:
-        if step.name not in Analysis._by_name:
-            raise ValueError(
-                f"The step {step.name!r}, from pyeegent {step.version}, is not one that this "
-                "version can replay."
-            )
-    for analysis in [Analysis._by_name[step.name](replayable(step)) for step in steps]:
-        data = analysis.run(data)
-    return data

@@ -1,15 +1,34 @@
 """The record of the steps that made a container."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, TypeVar
 
 import xarray as xr
 
 from pyeegent._version import __version__
+from pyeegent.core.counts import table_of
+from pyeegent.core.seals import Seal, changes, seal_of
 
 Container = xr.DataArray | xr.Dataset
 SameContainer = TypeVar("SameContainer", xr.DataArray, xr.Dataset)
+
+
+# Keys of an outcome: what was changed outside any step before this one, and the recording that
+# its personal options were chosen for.
+EDITED, CHOSEN_FOR = "edited_before", "chosen_for"
+_origins = {"note"}
+
+
+def origin(name: str) -> str:
+    """Declare the name of a step that brings data in, and so is passed over by a replay."""
+    _origins.add(name)
+    return name
+
+
+def is_origin(name: str) -> bool:
+    """Whether a step was declared with `origin`."""
+    return name in _origins
 
 
 class Step(NamedTuple):
@@ -30,11 +49,42 @@ def _as_tuples(value: Any) -> Any:
     return value
 
 
+def as_recorded(options: Mapping[str, Any]) -> dict[str, Any]:
+    """Options as a history gives them back."""
+    recorded: dict[str, Any] = _as_tuples(json.loads(json.dumps(dict(options), default=repr)))
+    return recorded
+
+
+def steps_of(entries: Iterable[Mapping[str, Any]]) -> list[Step]:
+    """Steps from the form in which JSON holds them."""
+    return [
+        Step(
+            x["name"], _as_tuples(dict(x["options"])), x["version"], _as_tuples(dict(x["outcome"]))
+        )
+        for x in entries
+    ]
+
+
+def _entries(container: Container) -> list[dict[str, Any]]:
+    """The steps as they are stored, with their seals and counts of trials."""
+    if not isinstance(container, xr.DataArray | xr.Dataset):
+        raise TypeError(f"Expected a recording or a result, but got {type(container).__name__}.")
+    text = container.attrs.get("history", "[]")
+    try:
+        entries = list(json.loads(text))
+        steps_of(entries)
+    except (KeyError, TypeError, ValueError, RecursionError):
+        # Other programs keep free text under this name. It is carried along, not lost.
+        return [Step("note", {"text": str(text)}, "", {})._asdict()]
+    return entries
+
+
 def history(container: Container) -> list[Step]:
     """The steps that made a recording or a result, oldest first.
 
-    They travel as JSON text in ``container.attrs["history"]``. What you do with xarray itself,
-    such as ``.sel`` or arithmetic, is not recorded.
+    They travel as JSON text in ``container.attrs["history"]``, and in each variable of a result.
+    What you do with xarray itself, such as ``.sel`` or arithmetic, is no step; the next step only
+    notes in its outcome that something was changed.
 
     Parameters
     ----------
@@ -54,22 +104,44 @@ def history(container: Container) -> list[Step]:
     >>> step.name, step.options["timescales"]
     ('EntropyAnalysis', (1, 2))
     """
-    if not isinstance(container, xr.DataArray | xr.Dataset):
-        raise TypeError(f"Expected a recording or a result, but got {type(container).__name__}.")
-    text = container.attrs.get("history", "[]")
-    try:
-        return [
-            Step(
-                step["name"],
-                _as_tuples(dict(step["options"])),
-                step["version"],
-                _as_tuples(step["outcome"]),
-            )
-            for step in json.loads(text)
-        ]
-    except (KeyError, TypeError, ValueError, RecursionError):
-        # Other programs keep free text under this name. It is carried along, not lost.
-        return [Step("note", {"text": str(text)}, "", {})]
+    return steps_of(_entries(container))
+
+
+def seals(container: Container) -> list[Seal]:
+    """The seals of those steps that have one."""
+    return [entry["seal"] for entry in _entries(container) if "seal" in entry]
+
+
+def last_seal(container: Container) -> Seal | None:
+    """The seal of the last step, if it has one."""
+    return next((entry.get("seal") for entry in _entries(container)[-1:]), None)
+
+
+def edits_since_last_step(container: Container) -> list[str]:
+    """What has been changed since the last step, as far as that can be told."""
+    before = last_seal(container)
+    return [] if before is None else changes(before, seal_of(container))
+
+
+def trial_counts(container: Container) -> dict[str, Any] | None:
+    """The table of `core.counts`: from the container's own counts, or else from its history."""
+    recorded = (entry["counts"] for entry in reversed(_entries(container)) if "counts" in entry)
+    return table_of(container) or next(recorded, None)
+
+
+def _with_entries(container: SameContainer, entries: list[dict[str, Any]]) -> SameContainer:
+    text, stamped = json.dumps(entries), container.copy(deep=False)
+    stamped.attrs = container.attrs | {"history": text}
+    # Variables carry it too, for those who pick one. Reading a result changes none of them.
+    analysed = isinstance(stamped, xr.Dataset) and not is_origin(entries[-1]["name"])
+    for name in stamped.data_vars if analysed else ():
+        stamped[name].attrs = container[name].attrs | {"history": text}
+    return stamped
+
+
+def _sealed(step: Step, container: Container, counts: dict[str, Any] | None) -> dict[str, Any]:
+    counts = counts or table_of(container)
+    return step._asdict() | {"seal": seal_of(container)} | ({"counts": counts} if counts else {})
 
 
 def with_step(
@@ -78,8 +150,19 @@ def with_step(
     options: Mapping[str, Any],
     source: Container | None = None,
     outcome: Mapping[str, Any] | None = None,
+    counts: dict[str, Any] | None = None,
 ) -> SameContainer:
     """A shallow copy whose history is that of `source`, and one step more."""
-    steps: list[Step] = [] if source is None else history(source)
-    steps.append(Step(name, dict(options), __version__, dict(outcome or {})))
-    return container.assign_attrs(history=json.dumps([step._asdict() for step in steps]))
+    entries, decided = [], dict(outcome or {})
+    if source is not None:
+        entries = _entries(source)
+        if edited := edits_since_last_step(source):
+            decided[EDITED] = edited
+    step = Step(name, dict(options), __version__, decided)
+    return _with_entries(container, [*entries, _sealed(step, container, counts)])
+
+
+def resealed(container: SameContainer) -> SameContainer:
+    """The container as the output of its last step, which has had more to do since `with_step`."""
+    *earlier, last = _entries(container)
+    return _with_entries(container, [*earlier, _sealed(steps_of([last])[0], container, None)])

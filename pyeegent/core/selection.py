@@ -1,7 +1,7 @@
 """Choosing channels, trials and groups of trials."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,12 +10,21 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent._messages import listing, suggestion, warn
+from pyeegent.core.declarations import Bearing, option
 from pyeegent.core.history import SameContainer
+from pyeegent.core.identity import (
+    TABLE_NUMBERS,
+    Labelled,
+    labelled,
+    labels_with,
+    trials_labelled,
+    values_by_trial,
+)
 from pyeegent.core.labels import CHANNEL_TYPES, canonical, locate_label
 from pyeegent.core.recording import channel_labels, channel_types, coords_along
 from pyeegent.kernels.pools import Indices
 
-Trials = str | tuple[int, ...] | tuple[bool, ...]
+Trials = str | tuple[int, ...] | tuple[bool, ...] | Labelled
 
 
 def check_channel(name: str, value: Any) -> tuple[str, ...]:
@@ -27,13 +36,42 @@ def check_channel(name: str, value: Any) -> tuple[str, ...]:
     return tuple(map(str, entries))
 
 
+def _is_mask(entries: Sequence[Any]) -> bool:
+    return bool(entries) and all(str(entry).lower() in ("true", "false") for entry in entries)
+
+
+def _labelled_trials(name: str, value: Any, first: int) -> Labelled | None:
+    """A mask with labels, or a list of labels; None for what counts by position."""
+    found = labels_with(name, value)
+    if found is not None and _is_mask(found.get("values", ())):
+        return found | {"values": tuple(_checks.flag(name, x) for x in found["values"])}
+    if isinstance(value, Mapping) or (
+        getattr(value, "name", None) not in TABLE_NUMBERS
+        or _is_mask(entries := _checks.items(name, value))
+    ):
+        return found if isinstance(value, Mapping) else None
+    if isinstance(value, xr.DataArray):
+        return labelled([str(value.name)], entries)
+    if first and isinstance(value, pd.Series):  # a table's column counts as the twin does
+        return labelled(["trial"], _positions(name, entries, first))
+    return labelled(TABLE_NUMBERS[TABLE_NUMBERS.index(value.name) :], entries)
+
+
 def check_trials(name: str, value: Any, first: int = 0) -> Trials:
-    """'all', a mask of booleans, or positions that count from `first`."""
+    """'all', a mask of booleans, positions that count from `first`, or trials by label."""
+    if (by_label := _labelled_trials(name, value, first)) is not None:
+        if "values" not in by_label and len(set(by_label["labels"])) < len(by_label["labels"]):
+            raise ValueError(f"{name} names a trial twice.")
+        return by_label
     entries = _checks.items(name, value)
     if [str(entry).lower() for entry in entries] == ["all"]:
         return "all"
-    if entries and all(str(entry).lower() in ("true", "false") for entry in entries):
+    if _is_mask(entries):
         return tuple(_checks.flag(name, entry) for entry in entries)
+    return _positions(name, entries, first)
+
+
+def _positions(name: str, entries: Sequence[Any], first: int) -> tuple[int, ...]:
     positions = _checks.vector(_checks.integer(), fractions=False)(name, entries)
     if min(positions) < first:
         rule = "The ft_ functions count from 1, as MATLAB does" if first else "It counts from 0"
@@ -41,6 +79,22 @@ def check_trials(name: str, value: Any, first: int = 0) -> Trials:
     if len(set(positions)) < len(positions):
         raise ValueError(f"{name} names a trial twice. A mask must hold booleans, not 0 and 1.")
     return tuple(position - first for position in positions)
+
+
+def _is_irregular(trials: Trials) -> bool:
+    """Evenly spaced positions, such as the first 40 or every other, suit every recording."""
+    positions = isinstance(trials, tuple) and not _is_mask(trials)
+    return positions and len(set(np.diff(np.array(trials)))) > 1
+
+
+TRIALS = option(
+    check_trials,
+    "all",
+    bearing=Bearing.SELECTION,
+    personal=lambda trials: isinstance(trials, dict) or _is_mask(trials),
+    suspect=_is_irregular,
+    instead="groupby, or eventvalue in DefineTrials",
+)
 
 
 def _matching(entry: str, labels: Sequence[str], types: Sequence[str]) -> set[int]:
@@ -78,11 +132,18 @@ def pick_channels(data: xr.DataArray | xr.Dataset, channel: Any, name: str = "ch
     return np.array(sorted(chosen), np.int64)
 
 
-def pick_trials(count: int, trials: Trials) -> Indices:
-    """The positions of the chosen trials among `count`."""
+def pick_trials(data: xr.DataArray | xr.Dataset, trials: Trials) -> Indices:
+    """The positions of the chosen trials."""
+    count = data.sizes["trial"]
     if isinstance(trials, str):
         return np.arange(count)
-    chosen = np.array(trials)
+    if isinstance(trials, dict) and "values" not in trials:
+        if not trials["labels"]:
+            raise ValueError("trials selects no trial: the list of labels is empty.")
+        return trials_labelled(data, trials, "trials")
+    chosen = np.array(
+        values_by_trial(data, trials, "trials") if isinstance(trials, dict) else trials
+    )
     if chosen.dtype != bool:
         if chosen.max() >= count:
             raise ValueError(

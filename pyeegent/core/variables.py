@@ -12,6 +12,11 @@ _MEASURES = (*ENTROPIES, "powspctrm", "sd", "avg")
 _SLACK = 1e-9
 
 
+def candidates(parameter: str | None) -> tuple[str, ...]:
+    """The variables of a Dataset that an option `parameter` stands for, the likeliest first."""
+    return _MEASURES if parameter is None else (parameter,)
+
+
 def main_variable(result: Any, parameter: str | None = None) -> xr.DataArray:
     """The variable that the user picked, or else the result's measure."""
     if isinstance(result, xr.DataArray):
@@ -25,7 +30,7 @@ def main_variable(result: Any, parameter: str | None = None) -> xr.DataArray:
         raise TypeError(
             f"Expected a result (an xarray.Dataset or DataArray), but got {type(result).__name__}."
         )
-    for name in _MEASURES if parameter is None else [parameter]:
+    for name in candidates(parameter):
         if name in result.data_vars:
             return result[name]
     absent = f"There is no {parameter!r}.{suggestion(parameter, result.data_vars)} "

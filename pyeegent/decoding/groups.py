@@ -5,7 +5,13 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent._messages import listing, suggestion
-from pyeegent.core.analysis import Analysis, option
+from pyeegent.core.analysis import Analysis
+from pyeegent.core.declarations import (
+    Bearing,
+    Flow,
+    Kind,
+    option,
+)
 from pyeegent.core.history import Container
 from pyeegent.core.networks import NODES, as_networks, symmetric
 from pyeegent.core.recording import coords_along
@@ -44,7 +50,9 @@ class FlexibilityDecoding(Analysis):
     target: str = option(_checks.text, required=True)
     share: float = option(_checks.number(above=0, most=0.5), 0.2)
     numrandomization: int = option(_checks.integer(least=0), 1000)
-    seed: int = option(_checks.integer(least=0), 0)
+    seed: int = option(_checks.integer(least=0), 0, bearing=Bearing.INCIDENTAL)
+
+    _flow = Flow(Kind.GROUP, Kind.RESULT, needs=("subject", *NODES), mixes_subjects=True)
 
     def _reconcile(self, given: set[str]) -> None:
         if not self.numrandomization:

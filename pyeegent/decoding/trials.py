@@ -6,7 +6,12 @@ import numpy as np
 import xarray as xr
 
 from pyeegent import _checks
-from pyeegent.core.analysis import Analysis, option
+from pyeegent.core.analysis import Analysis
+from pyeegent.core.declarations import (
+    Bearing,
+    measuring,
+    option,
+)
 from pyeegent.core.recording import as_recording, coords_along
 from pyeegent.core.selection import check_channel, cross_groups, group_trials, trial_values
 from pyeegent.core.times import time_shifts
@@ -82,11 +87,15 @@ class DecodingAnalysis(Analysis):
     n_pairs: int = option(_checks.integer(least=1), 3)
     shrinkage: float = option(_checks.number(least=0, most=0.999), 0.0)
     steps: Steps | None = option(check_steps)
-    cv: Any = option(_check_cv)
+    cv: Any = option(
+        _check_cv, personal=lambda cv: isinstance(cv, tuple), instead="a number of folds"
+    )
     blocks: str | None = option(_checks.text)
     groupby: str | None = option(_checks.text)
     numrandomization: int = option(_checks.integer(least=0), 1000)
-    seed: int = option(_checks.integer(least=0), 0)
+    seed: int = option(_checks.integer(least=0), 0, bearing=Bearing.INCIDENTAL)
+
+    _flow = measuring("trial", "label", variables=("score", "accuracy"))
 
     def _reconcile(self, given: set[str]) -> None:
         if self.channel is None:

@@ -59,7 +59,7 @@ def ft_redefinetrial(cfg: Cfg, data: xr.DataArray) -> xr.DataArray:
     if "trials" in options:
         selection = SelectData(trials=options["trials"])
         if "offset" in options and offsets.size == count:  # one for each trial before selection
-            offsets = offsets[pick_trials(count, selection.trials)]
+            offsets = offsets[pick_trials(data, selection.trials)]
         data = as_recording(selection.run(data))
     if "trl" in options:
         data = DefineTrials(trl=options["trl"]).run(data)

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from pyeegent._messages import listing, warn
 from pyeegent.core.arrays import from_array
-from pyeegent.core.history import with_step
+from pyeegent.core.history import origin, with_step
 from pyeegent.core.labels import guess_type, known_type
 from pyeegent.core.montage import own_positions
 from pyeegent.core.recording import (
@@ -36,6 +36,7 @@ _MNE_UNITS = {107: (1e6, "uV"), 112: (1.0, "T"), 201: (1.0, "T/m"), 210: (100.0,
 _MNE_TYPES = {"trigger": "stim", "meg": "mag", "component": "misc"}
 _BORDERS = ("boundary", "bad boundary", "edge boundary", "new segment/")
 _GAP = "BAD_ACQ_SKIP"
+_FROM_MNE = origin("from_mne")
 
 
 def annotation_rows(raw: Any) -> list[tuple[float, float, str]]:
@@ -192,7 +193,7 @@ def from_mne(instance: Any) -> xr.DataArray:
         ]
         data.attrs.pop("annotations", None)
         data.attrs |= {"annotations": notes} if notes else {}
-    return with_step(data, "from_mne", {}, data)
+    return with_step(data, _FROM_MNE, {}, data)
 
 
 def _make_info(data: xr.DataArray, tmin: float) -> tuple[Any, NDArray[np.float64]]:
@@ -268,9 +269,9 @@ def to_mne(data: xr.DataArray) -> Any:
         raw = mne.io.RawArray(data.values[0] / gains, info, verbose="error")
         gaps = find_stretches(np.isnan(data.values[0]).all(axis=0)[None])
         notes = mne.Annotations(gaps.firsts / fsample, gaps.lengths / fsample, _GAP)
-        origin = start + float(np.ravel(data.coords.get("onset", 0))[0])
+        zero = start + float(np.ravel(data.coords.get("onset", 0))[0])
         for onset, duration, text in data.attrs.get("annotations", ()):
-            notes.append(onset - origin, duration, text)
+            notes.append(onset - zero, duration, text)
         return raw.set_annotations(notes, verbose="error")
     tmin = round(first * fsample) / fsample
     info, gains = _make_info(data, first - tmin)

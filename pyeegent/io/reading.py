@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from pyeegent._messages import listing, suggestion
-from pyeegent.core.history import Container, with_step
+from pyeegent.core.history import Container, origin, with_step
 from pyeegent.core.recording import sampling_rate
 from pyeegent.core.text import PathLike, existing_file
 from pyeegent.io import hdf5
@@ -24,6 +24,7 @@ from pyeegent.io.vendors import mne_readers as vendor
 _HDF5 = (".h5", ".hdf5", ".nc")
 _MATLAB = (".mat", ".set")
 _COMPANIONS = {".fdt": ".set", ".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr"}
+_READ = origin("read")
 
 
 def _format_of(file: Path, variable: str | None) -> str:
@@ -129,7 +130,7 @@ def read(path: PathLike, variable: str | None = None) -> Container:
             else:
                 found = apply_sidecar(fieldtrip_results.read_time_series(struct), struct)
     options = {"file": file.name, "variable": variable}
-    return with_step(found, "read", options, found)  # type: ignore[type-var]
+    return with_step(found, _READ, options, found)  # type: ignore[type-var]
 
 
 def read_events(path: PathLike, variable: str | None = None) -> pd.DataFrame:

@@ -7,8 +7,13 @@ import numpy as np
 import xarray as xr
 
 from pyeegent import _checks
-from pyeegent.core.analysis import Analysis, option
+from pyeegent.core.analysis import Analysis
 from pyeegent.core.arrays import plain_column
+from pyeegent.core.declarations import (
+    Flow,
+    Kind,
+    option,
+)
 from pyeegent.core.history import history
 from pyeegent.core.recording import (
     DIMS,
@@ -113,6 +118,8 @@ class AppendData(Analysis):
     appenddim: str = option(
         _checks.choice("trial", "channel", aliases={"rpt": "trial", "chan": "channel"}), "trial"
     )
+
+    _flow = Flow(Kind.SEVERAL, Kind.RECORDING)
 
     def run(self, data: xr.DataArray, *others: xr.DataArray) -> xr.DataArray:
         """Join two or more recordings (trial x channel x time) of one sampling rate."""

@@ -10,6 +10,7 @@ import pandas as pd
 from pyeegent import _checks
 from pyeegent._messages import listing
 from pyeegent.core.arrays import as_text, plain_column
+from pyeegent.core.declarations import option
 from pyeegent.io.reading import read_events
 from pyeegent.io.tables import values as table_values
 
@@ -41,6 +42,14 @@ def check_events(name: str, value: Any) -> Events:
     if columns["onset"]:
         columns["onset"] = _checks.vector(_checks.number())(f"{name}' onset", columns["onset"])
     return columns
+
+
+EVENTS = option(
+    check_events,
+    personal=lambda events: isinstance(events, Mapping),
+    instead="events: recording, or a file name with fields",
+    reader=read_events,
+)
 
 
 def _key(value: Any) -> str:

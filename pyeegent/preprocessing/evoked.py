@@ -5,7 +5,11 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent._messages import listing, warn
-from pyeegent.core.analysis import Analysis, option
+from pyeegent.core.analysis import Analysis
+from pyeegent.core.declarations import (
+    RECORDING_STEP,
+    option,
+)
 from pyeegent.core.recording import as_recording, on_shared_axis
 from pyeegent.core.selection import check_coordinates, cross_groups
 from pyeegent.core.windows import Timeline
@@ -33,6 +37,8 @@ class Baseline(Analysis):
     """
 
     baselinewindow: tuple[float, float] = option(_checks.interval(), required=True)
+
+    _flow = RECORDING_STEP
 
     def run(self, data: xr.DataArray) -> xr.DataArray:
         """Correct a recording (trial x channel x time), and return one in the same unit."""
@@ -77,6 +83,8 @@ class SubtractERP(Analysis):
     """
 
     groupby: tuple[str, ...] | None = option(check_coordinates)
+
+    _flow = RECORDING_STEP
 
     def run(self, data: xr.DataArray) -> xr.DataArray:
         """Subtract from a recording (trial x channel x time) whose trials share a time axis."""

@@ -7,7 +7,9 @@ import numpy as np
 import scipy
 
 from pyeegent import _checks
-from pyeegent.core.analysis import option
+from pyeegent.core.declarations import (
+    option,
+)
 from pyeegent.kernels import filters
 from pyeegent.kernels.stretches import Block
 from pyeegent.preprocessing.steps import StretchStep, check_band

@@ -8,7 +8,13 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent._messages import listing, warn
-from pyeegent.core.analysis import Analysis, option
+from pyeegent.core.analysis import Analysis
+from pyeegent.core.declarations import (
+    RECORDING_STEP,
+    Bearing,
+    always,
+    option,
+)
 from pyeegent.core.recording import as_recording, channel_labels, sampling_rate
 from pyeegent.core.selection import check_channel, pick_channels
 from pyeegent.kernels.pools import Indices
@@ -95,16 +101,20 @@ class ICA(Analysis):
 
     channel: tuple[str, ...] = option(check_channel, ("EEG",))
     method: str = option(_checks.choice("fastica", "infomax"), "fastica")
-    n_components: int | None = option(_checks.integer(least=2))
+    n_components: int | None = option(_checks.integer(least=2), bearing=Bearing.INCIDENTAL)
     hpfreq: float = option(_checks.number(least=0), 1.0)
-    seed: int = option(_checks.integer(least=0, most=2**32 - 1), 0)
+    seed: int = option(_checks.integer(least=0, most=2**32 - 1), 0, bearing=Bearing.INCIDENTAL)
     component: tuple[int, ...] | None = option(
-        _checks.vector(_checks.integer(least=0), unique=True, fractions=False)
+        _checks.vector(_checks.integer(least=0), unique=True, fractions=False),
+        personal=always,
+        instead="eogchannel",
     )
     eogchannel: tuple[str, ...] | None = option(check_channel)
     eogthreshold: float = option(_checks.number(above=0, most=1), 0.5)
     spikechannel: tuple[str, ...] | None = option(check_channel)
     spikethreshold: float = option(_checks.number(above=0), 5.0)
+
+    _flow = RECORDING_STEP
 
     def _reconcile(self, given: set[str]) -> None:
         for kind in "eog", "spike":
@@ -234,13 +244,16 @@ class ICA(Analysis):
             variables, coords | {"component": np.arange(len(found.unmixing))}, data.attrs
         )
 
-    def run(self, data: xr.DataArray) -> xr.DataArray:
-        """Return a recording (trial x channel x time) without the components, in the same unit."""
+    def _check_runnable(self) -> None:
         if not (self.component or self.eogchannel or self.spikechannel):
             raise ValueError(
                 "ICA needs component, eogchannel or spikechannel to know what to remove. To look "
                 "at the components first, use .components(data)."
             )
+
+    def run(self, data: xr.DataArray) -> xr.DataArray:
+        """Return a recording (trial x channel x time) without the components, in the same unit."""
+        self._check_runnable()
         data = as_recording(data)
         values = finite_samples(data)
         found = self._decompose(data, values)

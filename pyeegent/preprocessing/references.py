@@ -7,7 +7,11 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent._messages import listing
-from pyeegent.core.analysis import Analysis, option
+from pyeegent.core.analysis import Analysis
+from pyeegent.core.declarations import (
+    RECORDING_STEP,
+    option,
+)
 from pyeegent.core.labels import find_label
 from pyeegent.core.montage import Points, fit_sphere, required_positions
 from pyeegent.core.recording import as_recording, channel_labels, channel_units, coords_along
@@ -106,6 +110,8 @@ class Rereference(Analysis):
     implicitref: str | None = option(_checks.text)
     channel: tuple[str, ...] = option(check_channel, ("EEG",))
 
+    _flow = RECORDING_STEP
+
     def _reconcile(self, given: set[str]) -> None:
         if self.refmethod == "rest":
             self._unused("with refmethod='rest', which uses all of channel", "refchannel")
@@ -165,6 +171,8 @@ class SurfaceLaplacian(Analysis):
     smoothing: float = option(_checks.number(least=0, most=0.5), 1e-5)
     order: int = option(_checks.integer(least=2, most=10), 4)
     degree: int = option(_checks.integer(least=1, most=1000), 50)
+
+    _flow = RECORDING_STEP
 
     def run(self, data: xr.DataArray) -> xr.DataArray:
         """Transform a recording (trial x channel x time), and return one per square centimetre."""

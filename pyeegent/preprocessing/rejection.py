@@ -9,7 +9,11 @@ import scipy
 import xarray as xr
 
 from pyeegent import _checks
-from pyeegent.core.analysis import Analysis, option
+from pyeegent.core.analysis import Analysis
+from pyeegent.core.declarations import (
+    RECORDING_STEP,
+    option,
+)
 from pyeegent.core.history import Container, history
 from pyeegent.core.recording import as_recording
 from pyeegent.core.selection import check_channel, check_coordinates, cross_groups, pick_channels
@@ -48,9 +52,11 @@ def rejected_trials(container: Container) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_COLUMNS)
 
 
-class _Rejection(Analysis):
+class _Rejection(Analysis, abstract=True):
     channel: tuple[str, ...] = option(check_channel, ("EEG",))
     latency: tuple[float, float] | None = option(check_latency)
+
+    _flow = RECORDING_STEP
 
     def _judge(
         self, data: xr.DataArray, windows: Sequence[slice], fsample: float

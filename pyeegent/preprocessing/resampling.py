@@ -7,7 +7,11 @@ import scipy
 import xarray as xr
 
 from pyeegent import _checks
-from pyeegent.core.analysis import Analysis, option
+from pyeegent.core.analysis import Analysis
+from pyeegent.core.declarations import (
+    RECORDING_STEP,
+    option,
+)
 from pyeegent.core.recording import DIMS, as_recording, sampling_rate
 from pyeegent.kernels.stretches import Block, find_stretches
 from pyeegent.preprocessing.steps import finite_samples, signal_channels
@@ -62,6 +66,8 @@ class Resample(Analysis):
     """
 
     resamplefs: float = option(_checks.number(above=0), required=True)
+
+    _flow = RECORDING_STEP
 
     def _factors(self, fsample: float) -> tuple[int, int]:
         ratio = Fraction(self.resamplefs / fsample).limit_denominator(_LARGEST_FACTOR)

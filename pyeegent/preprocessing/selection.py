@@ -5,10 +5,22 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent._messages import listing, warn
-from pyeegent.core.analysis import Analysis, option
+from pyeegent.core.analysis import Analysis
+from pyeegent.core.declarations import (
+    Bearing,
+    Flow,
+    Kind,
+    option,
+)
 from pyeegent.core.history import Container
 from pyeegent.core.recording import DIMS, as_recording
-from pyeegent.core.selection import Trials, check_channel, check_trials, pick_channels, pick_trials
+from pyeegent.core.selection import (
+    TRIALS,
+    Trials,
+    check_channel,
+    pick_channels,
+    pick_trials,
+)
 from pyeegent.core.windows import Timeline, check_latency
 from pyeegent.preprocessing.steps import rebuild
 
@@ -26,7 +38,8 @@ class SelectData(Analysis):
     channel : str or list of str
         Labels, "all", types ("EEG"), wildcards ("F*") and exclusions ("-Fp1").
     trials : "all" or array_like
-        Positions that count from 0, or a mask of booleans.
+        Positions that count from 0, or a mask of booleans. A mask with labels, and labels such
+        as ``data.trial[mask]``, are joined by label.
     latency : (float, float), optional
         Seconds; the nearest sample at each end is included. A trial with no sample there is left
         out with a warning.
@@ -41,10 +54,20 @@ class SelectData(Analysis):
     (4, 5, 129)
     """
 
-    channel: tuple[str, ...] = option(check_channel, ("all",))
-    trials: Trials = option(check_trials, "all")
-    latency: tuple[float, float] | None = option(check_latency)
+    channel: tuple[str, ...] = option(check_channel, ("all",), bearing=Bearing.SELECTION)
+    trials: Trials = TRIALS
+    latency: tuple[float, float] | None = option(check_latency, bearing=Bearing.LENGTH)
     minlength: float | None = option(_checks.number(above=0))
+
+    @property
+    def _flow(self) -> Flow:
+        asked = {
+            "channel": self.channel != ("all",),
+            "trial": self.trials != "all",
+            "time": self.latency,
+        }
+        kind = Kind.RECORDING if self.minlength else Kind.EITHER
+        return Flow(kind, kind, needs=tuple(dim for dim, used in asked.items() if used))
 
     def run(self, data: Container) -> Container:
         """Select from a recording or a result, and return one of the same kind."""
@@ -63,7 +86,7 @@ class SelectData(Analysis):
         if self.trials != "all":
             if "trial" not in chosen.dims:
                 raise ValueError("trials was given, but this result has no dimension trial.")
-            chosen = chosen.isel(trial=pick_trials(chosen.sizes["trial"], self.trials))
+            chosen = chosen.isel(trial=pick_trials(chosen, self.trials))
         if self.latency is not None or self.minlength is not None:
             chosen = self._crop_result(chosen) if is_result else self._crop(as_recording(chosen))
         return self._recorded(chosen, data)  # type: ignore[type-var]

@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from pyeegent._messages import listing, warn
 from pyeegent.core.analysis import Analysis
+from pyeegent.core.declarations import (
+    RECORDING_STEP,
+)
 from pyeegent.core.recording import (
     DIMS,
     as_recording,
@@ -72,8 +75,10 @@ def rebuild(
     return xr.DataArray(values, coords, DIMS, source.name, source.attrs)
 
 
-class StretchStep(Analysis):
+class StretchStep(Analysis, abstract=True):
     """A step that treats each gap-free stretch of each channel alone."""
+
+    _flow = RECORDING_STEP
 
     def _transform(self, fsample: float) -> Callable[[Block], Block]:
         """The function of a block of stretches, as rows."""

@@ -9,14 +9,21 @@ from numpy.typing import NDArray
 
 from pyeegent import _checks
 from pyeegent._messages import listing, warn
-from pyeegent.core.analysis import Analysis, option
+from pyeegent.core.analysis import Analysis
 from pyeegent.core.arrays import trial_coords, trialinfo_columns
+from pyeegent.core.declarations import (
+    RECORDING_STEP,
+    Bearing,
+    always,
+    option,
+)
+from pyeegent.core.identity import Labelled, labels_with, values_by_trial
 from pyeegent.core.recording import as_recording, split_trials
 from pyeegent.core.selection import trial_values
 from pyeegent.core.windows import Timeline
 from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.stretches import find_stretches
-from pyeegent.preprocessing.events import Events, check_events, check_values, choose_events
+from pyeegent.preprocessing.events import EVENTS, Events, check_values, choose_events
 from pyeegent.preprocessing.steps import rebuild
 
 Table = tuple[tuple[float, ...], ...]
@@ -97,12 +104,14 @@ class DefineTrials(Analysis):
     array([2., 7.])
     """
 
-    events: Events | None = option(check_events)
-    eventtype: tuple[str, ...] | None = option(check_values)
-    eventvalue: tuple[str, ...] | None = option(check_values)
+    events: Events | None = EVENTS
+    eventtype: tuple[str, ...] | None = option(check_values, bearing=Bearing.SELECTION)
+    eventvalue: tuple[str, ...] | None = option(check_values, bearing=Bearing.SELECTION)
     prestim: float = option(_checks.number(least=-1e6, most=1e6))
     poststim: float = option(_checks.number(least=-1e6, most=1e6))
-    trl: Table | None = option(check_trl)
+    trl: Table | None = option(check_trl, personal=always, instead="events")
+
+    _flow = RECORDING_STEP
 
     def _reconcile(self, given: set[str]) -> None:
         if self.trl is not None:
@@ -210,6 +219,8 @@ class CutPieces(Analysis):
     length: float = option(_checks.number(above=0, most=1e9), required=True)
     overlap: float = option(_checks.number(least=0, most=0.9999), 0.0)
 
+    _flow = RECORDING_STEP
+
     def run(self, data: xr.DataArray) -> xr.DataArray:
         """Cut a recording (trial x channel x time), and return its pieces as trials."""
         data = as_recording(data)
@@ -234,11 +245,17 @@ class CutPieces(Analysis):
         return self._recorded(pieces.assign_coords(numbers), data)
 
 
-def _check_latency(name: str, value: Any) -> str | tuple[float | None, ...]:
+def _check_zero(name: str, value: Any) -> str | tuple[float | None, ...] | Labelled:
     if isinstance(value, str) and value[:1].isalpha():
         return value
-    missing = [None if pd.isna(x) else x for x in _checks.items(name, value)]
-    return tuple(x if x is None else _checks.number()(name, x) for x in missing)
+    by_label = labels_with(name, value)
+    given = _checks.items(name, value if by_label is None else by_label.get("values"))
+    zeros = tuple(None if pd.isna(x) else _checks.number()(name, x) for x in given)
+    return zeros if by_label is None else by_label | {"values": zeros}
+
+
+def _is_one_each(zero: Any) -> bool:
+    return isinstance(zero, dict) or (isinstance(zero, tuple) and len(zero) > 1)
 
 
 class Realign(Analysis):
@@ -253,7 +270,7 @@ class Realign(Analysis):
         Options as a mapping or a YAML file. Keywords override it.
     zero : str or array_like, optional
         The new zero on the present time axis, in seconds: a trial coordinate's name, one value,
-        or one for each trial.
+        or one for each trial. A DataArray, or a Series indexed by trial, is joined by label.
     events : pandas.DataFrame or path, optional
         In place of `zero`: the recording's events. The new zero is the first chosen event after
         the present one, inside the trial.
@@ -268,10 +285,14 @@ class Realign(Analysis):
     array([-0.5,  0.6])
     """
 
-    zero: str | tuple[float, ...] | None = option(_check_latency)
-    events: Events | None = option(check_events)
-    eventtype: tuple[str, ...] | None = option(check_values)
-    eventvalue: tuple[str, ...] | None = option(check_values)
+    zero: str | tuple[float, ...] | Labelled | None = option(
+        _check_zero, personal=_is_one_each, instead="the name of a trial coordinate"
+    )
+    events: Events | None = EVENTS
+    eventtype: tuple[str, ...] | None = option(check_values, bearing=Bearing.SELECTION)
+    eventvalue: tuple[str, ...] | None = option(check_values, bearing=Bearing.SELECTION)
+
+    _flow = RECORDING_STEP
 
     def _reconcile(self, given: set[str]) -> None:
         if self.zero is not None:
@@ -303,7 +324,11 @@ class Realign(Analysis):
     def _zeros(self, data: xr.DataArray, timeline: Timeline) -> NDArray[np.float64]:
         if self.zero is None:
             return self._from_events(data, timeline)
-        stated = trial_values(data, self.zero, "zero") if isinstance(self.zero, str) else self.zero
+        stated: Any = self.zero
+        if isinstance(stated, str):
+            stated = trial_values(data, stated, "zero")
+        elif isinstance(stated, dict):
+            stated = values_by_trial(data, stated, "zero")
         zeros, count = np.array(stated, np.float64), data.sizes["trial"]
         if zeros.size not in (1, count):
             raise ValueError(f"zero has {zeros.size} values, but there are {count} trials.")

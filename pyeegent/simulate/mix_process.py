@@ -5,11 +5,12 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from pyeegent import _checks
-from pyeegent.core.history import with_step
+from pyeegent.core.history import origin, with_step
 from pyeegent.core.networks import NODES
 from pyeegent.simulate.seeds import generator
 
 _EDGES = {"AC": 0.1, "BD": 0.2, "CD": 0.3, "CE": 0.4, "DE": 0.5}
+_STEP = origin("simulate.mix_network")
 
 
 def mix(
@@ -105,4 +106,4 @@ def mix_network(
         "seed": seed and int(seed),
     }
     network = xr.Dataset({"weight": (("time", *NODES), weights)}, coords)
-    return with_step(network, "simulate.mix_network", options)
+    return with_step(network, _STEP, options)

@@ -9,13 +9,14 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent.core.arrays import from_array
-from pyeegent.core.history import with_step
+from pyeegent.core.history import origin, with_step
 from pyeegent.kernels.stretches import Block
 from pyeegent.simulate.task import _EFFECT
 
 _FSAMPLE = 128
 _TIMES = np.arange(-_FSAMPLE, 1.25 * _FSAMPLE + 1) / _FSAMPLE
 _CONDITIONS = np.array(["conservative", "liberal"])
+_STEP = origin("simulate.bias_study")
 
 
 class Study(NamedTuple):
@@ -119,7 +120,7 @@ def bias_study(
         samples = _eeg(rng, options["link"] * own, liberal)
         data = from_array(samples, _FSAMPLE, list(_EFFECT), -1, trialinfo=info, chanunit="uV")
         data = data.assign_coords(subject=label, simulated=True)
-        recordings[label] = with_step(data, "simulate.bias_study", options)
+        recordings[label] = with_step(data, _STEP, options)
         columns = {"subject": label, "trial": np.arange(run.size), **info, "simulated": True}
         tables.append(pd.DataFrame(columns))
     return Study(recordings, pd.concat(tables, ignore_index=True))

@@ -5,7 +5,7 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent.core.arrays import from_array
-from pyeegent.core.history import with_step
+from pyeegent.core.history import origin, with_step
 from pyeegent.simulate.seeds import generator
 
 _FSAMPLE = 256
@@ -15,6 +15,7 @@ _EFFECT = {
     "T7": 0, "C3": 0.2, "Cz": 0.4, "C4": 0.2, "T8": 0,
     "P7": 0, "P3": 0, "Pz": 0, "P4": 0, "P8": 0, "O1": 0, "O2": 0,
 }  # fmt: skip
+_STEP = origin("simulate.irregularity_task")
 
 
 def irregularity_task(n_trials: int = 60, *, seed: int | None = None) -> xr.DataArray:
@@ -49,6 +50,4 @@ def irregularity_task(n_trials: int = 60, *, seed: int | None = None) -> xr.Data
     for k in range(1, times.size):
         samples[k] = memory[k] * samples[k - 1] + np.sqrt(1 - memory[k] ** 2) * samples[k]
     data = from_array(10 * samples.transpose(1, 2, 0), _FSAMPLE, list(_EFFECT), -1, chanunit="uV")
-    return with_step(
-        data, "simulate.irregularity_task", {"n_trials": n_trials, "seed": seed and int(seed)}
-    )
+    return with_step(data, _STEP, {"n_trials": n_trials, "seed": seed and int(seed)})

@@ -8,8 +8,9 @@ from pyeegent._messages import listing, suggestion
 from pyeegent.analysis.baseline import BaselineChange
 from pyeegent.analysis.network import NetworkAnalysis
 from pyeegent.analysis.variability import FlexibilityAnalysis, VariabilityAnalysis
-from pyeegent.core.analysis import Analysis, replayable
+from pyeegent.core.analysis import Analysis
 from pyeegent.core.history import Step
+from pyeegent.core.recipes import portable as replayable
 from pyeegent.decoding import FlexibilityDecoding
 from pyeegent.stats.cluster.analysis import ClusterStatistics
 

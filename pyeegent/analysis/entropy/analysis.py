@@ -9,13 +9,19 @@ import xarray as xr
 from pyeegent import _checks
 from pyeegent._messages import warn
 from pyeegent.analysis.entropy.job import LARGEST_DEFAULT_SCALE, EntropyJob
-from pyeegent.core.analysis import Analysis, option
+from pyeegent.core.analysis import Analysis
+from pyeegent.core.declarations import (
+    Bearing,
+    Flow,
+    measuring,
+    option,
+)
 from pyeegent.core.recording import as_recording, coords_along
 from pyeegent.core.results import ENTROPIES, ENTROPY_VARIABLES, entropy_result
 from pyeegent.core.selection import (
+    TRIALS,
     Trials,
     check_channel,
-    check_trials,
     group_trials,
     pick_channels,
     pick_trials,
@@ -84,7 +90,8 @@ class EntropyAnalysis(Analysis):
     channel : str or list of str
         Labels, "all", types ("EEG"), wildcards ("F*") and exclusions ("-Fp1").
     trials : "all" or array_like
-        Positions that count from 0, or a mask of booleans.
+        Positions that count from 0, or a mask of booleans. A mask with labels, and labels such
+        as ``data.trial[mask]``, are joined by label.
     groupby : str, optional
         A coordinate along `trial`. Each of its values gets its own result.
     keeptrials : bool
@@ -108,10 +115,13 @@ class EntropyAnalysis(Analysis):
     """
 
     method: str = option(_checks.choice(*ENTROPIES), "sampen")
-    toi: tuple[float, ...] | None = option(_checks.vector(_checks.number(), unique=True))
+    toi: tuple[float, ...] | None = option(
+        _checks.vector(_checks.number(), unique=True), bearing=Bearing.SELECTION
+    )
     timwin: float | None = option(_checks.number(above=0), DEFAULT_TIMWIN)
     timescales: tuple[int, ...] | None = option(
-        _checks.vector(_checks.integer(least=1, most=10**9), unique=True, fractions=False)
+        _checks.vector(_checks.integer(least=1, most=10**9), unique=True, fractions=False),
+        bearing=Bearing.SELECTION,
     )
     m: int = option(_checks.integer(least=1, most=10**6), 2)
     r: float | None = option(_checks.number(above=0), 0.5)
@@ -129,14 +139,20 @@ class EntropyAnalysis(Analysis):
     filtmethod: str = option(_checks.choice("lp", "hp", "bp", "no"), "lp")
     polyremoval: int = option(_checks.integer(least=-1, most=50), 0)
     minsamples: int = option(_checks.integer(least=0), 100)
-    channel: tuple[str, ...] = option(check_channel, ("all",))
-    trials: Trials = option(check_trials, "all")
-    groupby: str | None = option(_checks.text)
+    channel: tuple[str, ...] = option(check_channel, ("all",), bearing=Bearing.SELECTION)
+    trials: Trials = TRIALS
+    groupby: str | None = option(_checks.text, bearing=Bearing.SELECTION)
     keeptrials: bool = option(_checks.flag, False)
-    backend: str = option(check_backend, "auto")
-    n_jobs: int | None = option(check_n_jobs)
-    mem_available: float = option(_checks.number(least=1000), DEFAULT_MEMORY)
-    allowgpu: bool = option(_checks.flag, True)
+    backend: str = option(check_backend, "auto", bearing=Bearing.NONE)
+    n_jobs: int | None = option(check_n_jobs, bearing=Bearing.NONE)
+    mem_available: float = option(_checks.number(least=1000), DEFAULT_MEMORY, bearing=Bearing.NONE)
+    allowgpu: bool = option(_checks.flag, True, bearing=Bearing.NONE)
+
+    @property
+    def _flow(self) -> Flow:
+        variables = (*self._estimator(get_backend("numpy")).blanks, "ntrials")
+        last = self.groupby or (self.keeptrials and "trial")
+        return measuring("channel", "scale", self.toi and "time", last, variables=variables)
 
     def _reconcile(self, given: set[str]) -> None:
         if self.toi is None:
@@ -185,7 +201,7 @@ class EntropyAnalysis(Analysis):
         """
         data = as_recording(data)
         channels = pick_channels(data, self.channel)
-        trials = pick_trials(data.sizes["trial"], self.trials)
+        trials = pick_trials(data, self.trials)
         labelled = data.isel(channel=slice(0), time=slice(0)).isel(trial=trials)
         groups, last_axis = self._groups(labelled)
         timeline = Timeline.of(data)[trials]

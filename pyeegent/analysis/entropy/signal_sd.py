@@ -1,6 +1,6 @@
 """The SD of the very samples whose entropy is measured."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,9 @@ import xarray as xr
 
 from pyeegent.analysis.entropy.analysis import EntropyAnalysis
 from pyeegent.core.analysis import Analysis
+from pyeegent.core.declarations import (
+    Flow,
+)
 from pyeegent.core.history import history
 from pyeegent.core.recording import channel_units
 from pyeegent.core.selection import Trials
@@ -32,7 +35,7 @@ class _SDEstimator:
         return {"r": batch.mean(self.backend.standard_deviations(batch.pools)) / batch.channel.gain}
 
 
-class _Radius(EntropyAnalysis):
+class _Radius(EntropyAnalysis, abstract=True):
     def _estimator(self, backend: Backend) -> Estimator:
         return _SDEstimator(backend, self.m + 1)
 
@@ -80,6 +83,10 @@ class SignalSD(Analysis):
     keeptrials: bool = _shared("keeptrials")
     backend: str = _shared("backend")
     n_jobs: int | None = _shared("n_jobs")
+
+    @property
+    def _flow(self) -> Flow:
+        return replace(_Radius(self.options)._flow, variables=("sd", "ntrials"))
 
     def _reconcile(self, given: set[str]) -> None:
         checked = EntropyAnalysis({name: getattr(self, name) for name in given})

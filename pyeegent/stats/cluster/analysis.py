@@ -9,12 +9,18 @@ from numpy.typing import NDArray
 
 from pyeegent import _checks
 from pyeegent._messages import warn
-from pyeegent.core.analysis import Analysis, option
+from pyeegent.core.analysis import Analysis
+from pyeegent.core.declarations import (
+    Bearing,
+    Flow,
+    Kind,
+    option,
+)
 from pyeegent.core.history import Container
 from pyeegent.core.montage import channel_neighbours
 from pyeegent.core.recording import channel_labels
 from pyeegent.core.selection import check_channel, pick_channels
-from pyeegent.core.variables import between, main_variable
+from pyeegent.core.variables import between, candidates, main_variable
 from pyeegent.core.windows import check_latency
 from pyeegent.kernels.lattice import Lattice
 from pyeegent.kernels.threads import check_n_jobs, thread_count
@@ -104,12 +110,26 @@ class ClusterStatistics(Analysis):
     alpha: float = option(_checks.number(above=0, most=0.5), 0.05)
     tail: int = option(check_tail, 0)
     numrandomization: int | str = option(_check_count, 10_000)
-    seed: int | None = option(check_seed)
+    seed: int | None = option(check_seed, bearing=Bearing.INCIDENTAL)
     dim: str = option(_checks.text, "subject")
     parameter: str | None = option(_checks.text)
-    channel: tuple[str, ...] = option(check_channel, ("all",))
+    channel: tuple[str, ...] = option(check_channel, ("all",), bearing=Bearing.SELECTION)
     latency: tuple[float, float] | None = option(check_latency)
-    n_jobs: int | None = option(check_n_jobs)
+    n_jobs: int | None = option(check_n_jobs, bearing=Bearing.NONE)
+
+    @property
+    def _flow(self) -> Flow:
+        one = Kind.GROUP if self.dim == "subject" else Kind.RESULT
+        return Flow(
+            one if self.statistic == "onesampleT" else Kind.SEVERAL,
+            Kind.RESULT,
+            needs=(self.dim, *["time"] * bool(self.latency)),
+            refuses=("channel_to",),
+            drops=(self.dim,),
+            reads=candidates(self.parameter),
+            variables=("stat", "prob", "mask", "cluster", "tested"),
+            mixes_subjects=self.dim == "subject",
+        )
 
     def _reconcile(self, given: set[str]) -> None:
         if self.statistic != "correlationT":

@@ -1,0 +1,53 @@
+"""How many trials lie behind a result. The table travels in the history, so with each variable."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pyeegent.core.identity import label_key
+
+_COUNTS = ("ntrials", "dof")
+_MOST_TIMES = 200
+
+
+def as_table(counts: xr.DataArray) -> dict[str, Any]:
+    """Counts as JSON, without the axes along which they are all the same."""
+    for dim in counts.dims:
+        if dim not in counts.coords or (counts == counts.isel({dim: 0}, drop=True)).all():
+            counts = counts.mean(dim)
+    axes = {str(dim): list(map(_key, counts[dim].values)) for dim in counts.dims}
+    return {"axes": axes, "values": counts.values.round(2).tolist()}
+
+
+def _key(label: Any) -> str:
+    return label_key(round(label, 7) if isinstance(label, float) else label)
+
+
+def table_of(result: xr.DataArray | xr.Dataset) -> dict[str, Any] | None:
+    """The table of a result that has a variable which counts pooled trials."""
+    if not isinstance(result, xr.Dataset) or not (names := [x for x in _COUNTS if x in result]):
+        return None
+    counts = result[names[0]].reset_coords(drop=True)
+    if "trial" in counts.dims or not counts.size or counts.dtype.kind not in "iuf":
+        return None
+    fine = [x for x in ("channel", "scale", "freq") if x in counts.dims]
+    return as_table(counts.max(fine + ["time"] * (counts.sizes.get("time", 0) > _MOST_TIMES)))
+
+
+def counts_for(values: xr.DataArray | xr.Dataset, table: dict[str, Any]) -> xr.DataArray | None:
+    """The counts at the labels that `values` still has; None if it has other labels now."""
+    counts = xr.DataArray(np.array(table["values"], np.float64), dims=list(table["axes"]))
+    for dim, keys in table["axes"].items():
+        if dim not in values.coords:  # averaged away
+            counts = counts.mean(dim)
+            continue
+        places = {key: place for place, key in enumerate(keys)}
+        rows = [places.get(_key(x)) for x in np.ravel(values[dim].values)]
+        if None in rows:
+            return None
+        if dim in values.dims:
+            counts = counts.isel({dim: rows}).assign_coords({dim: values[dim].values})
+        else:
+            counts = counts.isel({dim: rows}).mean(dim)
+    return counts

@@ -1,0 +1,1 @@
+OTHER_HISTORIES, STACKING, UNLIKE = "other_histories", "stack_subjects", "unlike"

@@ -1,0 +1,62 @@
+"""Checksums of what a step gave, by which the next step notices a change made outside any step."""
+
+import zlib
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pyeegent.core.recording import POSITION
+from pyeegent.core.times import START
+
+Seal = dict[str, dict[str, int]]
+# Steps read these without being told to, so adding one changes numbers as much as altering it.
+_READ_UNASKED = (START, "onset", "chantype", "chanunit", *POSITION)
+
+
+def _of_values(values: np.ndarray) -> int:
+    """A sum that is the same for any order of dimensions, and after a lossless conversion."""
+    if values.dtype.kind not in "biuf":
+        return _of_labels(np.sort(values.astype(str), axis=None))
+    total = 0
+    flags: Any = ["external_loop", "buffered", "zerosize_ok"]
+    with np.errstate(over="ignore", under="ignore", invalid="ignore"):
+        parts: Any = np.nditer(values, flags, op_dtypes="f4", casting="unsafe", buffersize=2**16)
+        for part in parts:
+            total += int(part.view(np.uint32).sum(dtype=np.uint64))
+    return total % (2**32 - 5)
+
+
+def _of_labels(labels: np.ndarray) -> int:
+    if labels.dtype.kind in "biuf":
+        # Adding 0 turns -0.0 into 0.0.
+        plain = np.nan_to_num(labels.astype(np.float64), nan=1e30, posinf=2e30, neginf=-2e30)
+        return zlib.crc32(np.ascontiguousarray(plain.round(7) + 0.0))
+    return zlib.crc32("\0".join(map(str, labels.ravel())).encode("utf-8", "replace"))
+
+
+def seal_of(container: xr.DataArray | xr.Dataset) -> Seal:
+    """A checksum for each variable and each coordinate."""
+    variables = container.data_vars if isinstance(container, xr.Dataset) else {"": container}
+    return {
+        "values": {str(name): _of_values(np.asarray(x.values)) for name, x in variables.items()},
+        "coords": {
+            str(name): _of_labels(np.asarray(x.transpose(*sorted(x.dims, key=str)).values))
+            for name, x in container.coords.variables.items()
+        },
+    }
+
+
+def changes(before: Seal, after: Seal) -> list[str]:
+    """What differs. Picking a variable, or adding a label of one's own, is no change."""
+    old, new = before["coords"], after["coords"]
+    changed = [name for name in old if new.get(name, old[name]) != old[name]]
+    changed += [name for name in _READ_UNASKED if name in new and name not in old]
+    if not set(after["values"].values()) <= set(before["values"].values()):
+        changed.append("values")
+    return sorted(changed)
+
+
+def identity_of(seal: Seal) -> int:
+    """One number that tells a recording from another."""
+    return zlib.crc32(repr((sorted(seal["values"].values()), seal["coords"].get("trial"))).encode())
