@@ -6,13 +6,15 @@ from pyeegent import _checks
 from pyeegent._messages import listing, warn
 from pyeegent.core.analysis import Analysis
 from pyeegent.core.declarations import (
+    Bearing,
     Flow,
     Kind,
     option,
 )
 from pyeegent.core.history import SameContainer
 from pyeegent.core.selection import check_coordinates
-from pyeegent.core.variables import between, candidates, main_variable
+from pyeegent.core.times import LOCK_TO_STARTS, own_times, shares_time
+from pyeegent.core.variables import between, candidates, main_variable, within_limits
 
 _ORDER = ("subject", "channel", "scale", "freq", "band", "time")
 
@@ -48,7 +50,7 @@ class BaselineChange(Analysis):
     baseline: tuple[float, float] = option(_checks.interval(), required=True)
     baselinetype: str = option(_checks.choice("absolute", "percent", "relchange"), "absolute")
     common: tuple[str, ...] | None = option(check_coordinates)
-    parameter: str | None = option(_checks.text)
+    parameter: str | None = option(_checks.text, bearing=Bearing.SELECTION)
 
     @property
     def _flow(self) -> Flow:
@@ -60,6 +62,18 @@ class BaselineChange(Analysis):
             reads=candidates(self.parameter),
             mixes_subjects="subject" in common,
         )
+
+    def _level(self, values: xr.DataArray) -> xr.DataArray:
+        """The mean within the baseline, which lies on each trial's own times."""
+        if "time" not in values.dims or shares_time(values):
+            return between(values, "time", self.baseline, "baseline").mean("time")
+        inside = within_limits(own_times(values), self.baseline)
+        if inside.any("time").mean() <= 0.5:
+            raise ValueError(
+                f"baseline={self.baseline} lies in half of the trials or fewer, since each has its "
+                f"own times. {LOCK_TO_STARTS}"
+            )
+        return values.where(inside.variable).mean("time")
 
     def run(self, data: SameContainer) -> SameContainer:
         """Normalise a result, or one variable, that has the dimension `time`.
@@ -75,8 +89,7 @@ class BaselineChange(Analysis):
         if unknown := [dim for dim in common if dim == "time" or dim not in values.dims]:
             others = listing(dim for dim in values.dims if dim != "time")
             raise ValueError(f"common names {listing(unknown)}, but must be among {others}.")
-        level = between(values, "time", self.baseline, "baseline").mean("time")
-        level = level.mean(common, skipna=False)
+        level = self._level(values).mean(common, skipna=False)
         attrs = dict(values.attrs)
         if self.baselinetype == "absolute":
             change = values - level

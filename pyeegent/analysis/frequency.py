@@ -5,17 +5,20 @@ from functools import cache
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from pyeegent import _checks
 from pyeegent._messages import listing, warn
-from pyeegent.core.analysis import Analysis
+from pyeegent.core.analysis import Analysis, Cfg, as_mapping
 from pyeegent.core.declarations import (
     Bearing,
     Flow,
     measuring,
     option,
 )
+from pyeegent.core.identity import COUNTED_TWICE, warn_of_repeats
+from pyeegent.core.limits import require_room
 from pyeegent.core.progress import progress
 from pyeegent.core.recording import as_recording, channel_units, coords_along
 from pyeegent.core.selection import (
@@ -26,6 +29,7 @@ from pyeegent.core.selection import (
     pick_channels,
     pick_trials,
 )
+from pyeegent.core.times import without_starts
 from pyeegent.core.variables import between
 from pyeegent.core.windows import Timeline
 from pyeegent.kernels.filters import remove_polynomial
@@ -36,12 +40,29 @@ from pyeegent.preprocessing.steps import check_band, finite_samples
 
 Bands = dict[str, tuple[float, float]]
 _RESERVED = ("powspctrm", "bandpower", "ntrials", "freq", "band")
+_ANY_COUNT = 10_000  # so many frequencies are allowed however short the window is
 _positive = _checks.number(above=0)
 
 
 def _one_or_each(name: str, value: Any) -> float | tuple[float, ...]:
     values = _checks.vector(_positive)(name, value)
     return values[0] if len(values) == 1 else values
+
+
+def _for_each_foi(name: str, value: Any, foi: Any) -> Any:
+    """Values that are labelled by frequency, in the order of `foi`."""
+    series = (
+        value.to_series() if isinstance(value, xr.DataArray) and "freq" in value.indexes else value
+    )
+    if not isinstance(series, pd.Series) or series.index.name not in ("freq", "foi"):
+        return value
+    wanted = np.array(_checks.vector(_positive)("foi", foi))
+    same = np.isclose(wanted[:, None], series.index.to_numpy(np.float64))
+    if (absent := same.sum(axis=1) != 1).any():
+        raise ValueError(
+            f"{name} is labelled, but has no single value for {listing(wanted[absent])} Hz."
+        )
+    return series.to_numpy()[same.argmax(axis=1)]
 
 
 def _check_bands(name: str, value: Any) -> Bands:
@@ -125,6 +146,13 @@ class FrequencyAnalysis(Analysis):
             "channel", "freq", self.bands and "band", "time", last, variables=variables
         )
 
+    def __init__(self, cfg: Cfg = None, **options: Any) -> None:
+        given = as_mapping(cfg) | options
+        for name in "timwin", "tapsmofrq":
+            if name in given:
+                given[name] = _for_each_foi(name, given[name], given.get("foi"))
+        super().__init__(**given)
+
     def _reconcile(self, given: set[str]) -> None:
         if self.taper == "hanning":
             self._unused("with taper='hanning'", "tapsmofrq")
@@ -173,11 +201,15 @@ class FrequencyAnalysis(Analysis):
         if self.groupby:
             carried[last], groups = group_trials(chosen, self.groupby)
         elif self.keeptrials:
-            carried |= coords_along(chosen, "trial")
+            carried |= without_starts(coords_along(chosen, "trial"))  # toi are own times already
             groups = np.arange(trials.size)
         timeline = Timeline.of(data)[trials]
         foi = self._frequencies(timeline)
 
+        warn_of_repeats(data, trials, groups, COUNTED_TWICE)
+        grouped = timeline[np.flatnonzero(groups >= 0)]
+        held = timeline.windows(self.toi, float(np.min(self.timwin)))[1][:, groups >= 0]
+        grouped.warn_of_few_trials(held, "toi", self.toi)
         sums, counts = self._sums(data, trials, channels, groups, timeline, foi)
         self._warn_of_missing(counts == 0, chosen["channel"].values, timeline)
         dims, attrs = ("channel", "freq", "time", last), {"long_name": "Power"}
@@ -209,6 +241,11 @@ class FrequencyAnalysis(Analysis):
         if self.foi is None:
             return np.arange(1, int(shortest * fsample / 2 + 1e-9) + 1) / shortest
         foi = np.array(self.foi)
+        if foi.size > max(_ANY_COUNT, 10 * (longest := round(np.max(self.timwin) * fsample))):
+            raise ValueError(
+                f"foi has {foi.size:,} frequencies, but a window of {longest} samples tells only "
+                f"{longest // 2} apart. Use a larger step."
+            )
         check_band("foi", foi, fsample, closed=True)
         if (slow := foi * np.array(self.timwin) < 1 - 1e-9).any():
             warn(
@@ -228,6 +265,13 @@ class FrequencyAnalysis(Analysis):
     ) -> tuple[Block, Indices]:
         """The sum of the trials' power, and their number, as channel x freq x time x group."""
         shape = (channels.size, foi.size, len(self.toi), groups.max() + 1)
+        require_room(
+            np.prod(shape, dtype=float) * 5,
+            "A result of {:,} channels x {:,} frequencies x {:,} windows x {:,} groups".format(
+                *shape
+            ),
+            "Ask for fewer foi or toi.",
+        )
         sums, counts = np.zeros(shape), np.zeros(shape, np.int64)
         settings: dict[tuple[float, float], list[int]] = {}
         for row, (timwin, smoothing, _) in enumerate(

@@ -11,6 +11,7 @@ from pyeegent.core.declarations import (
     measuring,
     option,
 )
+from pyeegent.core.identity import COUNTED_TWICE, warn_of_repeats
 from pyeegent.core.recording import as_recording, channel_units, coords_along, on_shared_axis
 from pyeegent.core.selection import (
     TRIALS,
@@ -73,14 +74,18 @@ class TimelockAnalysis(Analysis):
         trials = pick_trials(data, self.trials)
         chosen = data.isel(trial=trials, channel=pick_channels(data, self.channel))
         chosen = on_shared_axis(chosen, "An ERP")
-        firsts, lengths = Timeline.of(chosen).within(self.latency)
+        timeline = Timeline.of(chosen)
+        firsts, lengths = timeline.within(self.latency)
+        if self.latency is not None:
+            timeline.warn_of_few_trials(lengths, "latency", self.latency)
         firsts, stops = firsts[lengths > 0], (firsts + lengths)[lengths > 0]
         chosen = chosen.isel(time=slice(firsts.min(), stops.max()))
         levels, groups = (
             group_trials(chosen, self.groupby)
             if self.groupby
-            else (np.zeros(1), np.zeros(trials.size))
+            else (np.zeros(1), np.zeros(trials.size, np.int64))
         )
+        warn_of_repeats(data, trials, groups, COUNTED_TWICE)
         moments = []
         for group in range(levels.size):
             values = chosen.values[groups == group].astype(np.float64)

@@ -8,7 +8,7 @@ def run_study(study: str, dry_run: bool, scheduler: str | None, n_jobs: int | No
     """Run a study, or list its work. Returns 1 if a part of it failed."""
     checked = Study(study)
     if dry_run:
-        print(printable(f"Steps: {', '.join(name for name, _ in checked._chain)}"))
+        print(printable(f"Steps: {', '.join(name for name, _ in checked._pairs())}"))
         for name, work in checked.plan().items():
             print(printable(f"{name}  {work}"))
         return 0

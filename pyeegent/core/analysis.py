@@ -82,13 +82,16 @@ class Analysis:
     """
 
     _declared: ClassVar[dict[str, Option]] = {}
+    _name: ClassVar[str]  # in a history
+    _alters: ClassVar[bool] = True  # False if it only selects or gathers
     _by_name: ClassVar[dict[str, type["Analysis"]]] = {}
 
-    def __init_subclass__(cls, abstract: bool = False) -> None:
+    def __init_subclass__(cls, abstract: bool = False, name: str | None = None) -> None:
+        cls._name = name or cls.__name__
         own = {name: value for name, value in vars(cls).items() if isinstance(value, Option)}
         cls._declared = cls._declared | own
         if not abstract:
-            Analysis._by_name.setdefault(cls.__name__, cls)
+            Analysis._by_name.setdefault(cls._name, cls)
         if "run" in vars(cls):
             cls.run = _within_memory(cls.run)  # type: ignore[method-assign]
         parameter = inspect.Parameter
@@ -147,6 +150,7 @@ class Analysis:
         output: SameContainer,
         source: Container,
         outcome: Mapping[str, Any] | None = None,
+        counts: dict[str, Any] | None = None,
         **resolved: Any,
     ) -> SameContainer:
         """`output` with the history of `source` and this step."""
@@ -154,7 +158,7 @@ class Analysis:
         options.pop("n_jobs", None)  # so that results are identical on any number of threads
         if any(x.is_own(options.get(name)) for name, x in self._declared.items()):
             outcome = {**(outcome or {}), CHOSEN_FOR: identity_of(seal_of(source))}
-        return with_step(output, type(self).__name__, options, source, outcome)
+        return with_step(output, self._name, options, source, outcome, counts)
 
     def __setattr__(self, name: str, value: Any) -> None:
         kind = type(self).__name__

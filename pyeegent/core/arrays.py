@@ -9,7 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from pyeegent import _checks
-from pyeegent.core.labels import CHANNEL_TYPES, guess_type
+from pyeegent.core.labels import CHANNEL_TYPES, guess_type, locate_label
 from pyeegent.core.recording import DIMS, POSITION, as_recording, lay_out
 from pyeegent.core.times import START
 
@@ -47,6 +47,51 @@ def _as_trials(trials: Any) -> list[NDArray[Any]]:
     ]
 
 
+def _in_order_of(labels: Sequence[str], name: str, value: Any) -> Any:
+    """A value for each channel in the order of `labels`, if it has labels of its own."""
+    if isinstance(value, xr.DataArray) and "channel" in value.indexes:
+        table = value.transpose("channel", ...).to_pandas()
+    else:
+        table = pd.Series(value) if isinstance(value, Mapping) else value
+    if not isinstance(table, pd.Series | pd.DataFrame):
+        return value
+    if isinstance(table, pd.DataFrame) and set(POSITION) <= set(table.columns):
+        table = table[list(POSITION)]
+    if table.index.dtype.kind in "iu" and table.index.name != "channel":
+        return table.to_numpy()
+    own = [str(label) for label in table.index]
+    return table.to_numpy()[[locate_label(label, own, name) for label in labels]]
+
+
+def _on_the_same_rows(columns: Mapping[Any, Any]) -> dict[Any, Any]:
+    """Columns of which those with labels follow the first of them. Plain ones stay as they are."""
+    series = {
+        key: x.to_series() if isinstance(x, xr.DataArray) else x
+        for key, x in columns.items()
+        if isinstance(x, pd.Series) or (isinstance(x, xr.DataArray) and x.ndim == 1 and x.indexes)
+    }
+    aligned = dict(columns)
+    first = next((x.index for x in series.values()), None)
+    for key, column in series.items():
+        if first is not None and not column.index.equals(first) and len(column) == len(first):
+            if column.index.is_unique and set(column.index) == set(first):
+                aligned[key] = column.loc[first]
+            elif column.index.name is not None and column.index.name == first.name:
+                raise ValueError(
+                    f"{key!r} and {next(iter(series))!r} are labelled with other trials. Take "
+                    "both from the same rows."
+                )
+    return aligned
+
+
+def _table_numbers(trialinfo: Any, count: int) -> dict[str, Any]:
+    """A table's own trial numbers, unless they are ours, by which its columns join later."""
+    index = next((x.index for _, x in trialinfo.items() if isinstance(x, pd.Series)), None)
+    if index is None or index.name != "trial" or np.array_equal(index, np.arange(count)):
+        return {}
+    return {"trial": index.to_numpy()}
+
+
 def _one_each(name: str, value: Any, count: int, of: str) -> list[Any]:
     values = _checks.items(name, value)
     if len(values) not in (1, count):
@@ -61,7 +106,9 @@ def trial_coords(trialinfo: Any, count: int) -> dict[str, Any]:
     if not hasattr(trialinfo, "items"):
         raise TypeError("trialinfo must be a dict or a DataFrame, such as {'condition': [1, 2]}.")
     coords = {}
-    for key, column in trialinfo.items():
+    for key, column in _on_the_same_rows(
+        _table_numbers(trialinfo, count) | dict(trialinfo.items())
+    ).items():
         values = np.asarray(column)
         if values.shape != (count,):
             raise ValueError(
@@ -120,14 +167,16 @@ def from_array(
     tmin : float or array_like, shape (n_trials,)
         Time of the first sample in seconds, for all trials or for each.
     trialinfo : dict or pandas.DataFrame, optional
-        Columns with one value a trial. They become coordinates along `trial`.
+        Columns with one value a trial. They become coordinates along `trial`. An index named
+        "trial" that does not count from 0 is kept as `trialinfo_trial`.
     chantype : str or list of str, optional
         "eeg", "eog", "ecg", "emg", "trigger", "meg", "misc" or "component". By default what
         the label says, else "eeg".
     chanunit : str or list of str
         The samples' unit, such as "uV".
     position : array_like, shape (n_channels, 3), optional
-        In metres: x to the right ear, y to the nose, z up. NaN where unknown.
+        In metres: x to the right ear, y to the nose, z up. NaN where unknown. Positions, types
+        and units that carry channel labels are joined by them.
 
     Returns
     -------
@@ -151,6 +200,12 @@ def from_array(
             f"label has {len(labels)} names, but the trials have {width} channels (the first has "
             f"the shape {matrices[0].shape}). The axes must be trial x channel x time."
         )
+    if label is not None:
+        given = {"chantype": chantype, "chanunit": chanunit, "position": position}
+        chantype, chanunit, position = (_in_order_of(labels, *item) for item in given.items())
+    if hasattr(trialinfo, "items"):
+        columns = {f"trialinfo[{key!r}]": x for key, x in trialinfo.items()}  # type: ignore[union-attr]
+        tmin = _on_the_same_rows(columns | {"tmin": tmin})["tmin"]
     starts = _checks.vector(_checks.number())("tmin", _one_each("tmin", tmin, count, "trials"))
     kinds = [guess_type(name) for name in labels] if chantype is None else chantype
     check_type = _checks.choice(*CHANNEL_TYPES)

@@ -1,5 +1,6 @@
 """How many trials lie behind a result. The table travels in the history, so with each variable."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ def as_table(counts: xr.DataArray) -> dict[str, Any]:
     """Counts as JSON, without the axes along which they are all the same."""
     for dim in counts.dims:
         if dim not in counts.coords or (counts == counts.isel({dim: 0}, drop=True)).all():
-            counts = counts.mean(dim)
+            counts = counts.mean([dim])
     axes = {str(dim): list(map(_key, counts[dim].values)) for dim in counts.dims}
     return {"axes": axes, "values": counts.values.round(2).tolist()}
 
@@ -30,6 +31,8 @@ def table_of(result: xr.DataArray | xr.Dataset) -> dict[str, Any] | None:
         return None
     counts = result[names[0]].reset_coords(drop=True)
     if "trial" in counts.dims or not counts.size or counts.dtype.kind not in "iuf":
+        return None
+    if (counts < 0).any() or not (counts > 0).any():  # a difference between results
         return None
     fine = [x for x in ("channel", "scale", "freq") if x in counts.dims]
     return as_table(counts.max(fine + ["time"] * (counts.sizes.get("time", 0) > _MOST_TIMES)))
@@ -46,8 +49,25 @@ def counts_for(values: xr.DataArray | xr.Dataset, table: dict[str, Any]) -> xr.D
         rows = [places.get(_key(x)) for x in np.ravel(values[dim].values)]
         if None in rows:
             return None
-        if dim in values.dims:
-            counts = counts.isel({dim: rows}).assign_coords({dim: values[dim].values})
-        else:
-            counts = counts.isel({dim: rows}).mean(dim)
+        counts = counts.isel({dim: rows})
+        along = values[dim].dims  # another dimension, if this coordinate only labels it
+        counts = counts.rename({dim: along[0]}) if len(along) == 1 else counts.mean(dim)
+        if len(along) == 1 and along[0] in values.coords:
+            counts = counts.assign_coords({along[0]: values[along[0]].values})
     return counts
+
+
+def stacked_counts(
+    parts: Sequence[Any], tables: Sequence[dict[str, Any] | None], dim: str
+) -> xr.DataArray | None:
+    """The counts of aligned parts one after the other along `dim`, if all are known."""
+    found = []
+    for part, table in zip(parts, tables, strict=True):
+        if table is None or (counts := counts_for(part, table)) is None:
+            return None
+        counts = counts.drop_vars(dim, errors="ignore")
+        found.append(counts if dim in counts.dims else counts.expand_dims({dim: part.sizes[dim]}))
+    axes = {x: y[x].variable for y in found for x in y.dims if x != dim and x in y.coords}
+    sizes = {x: y.sizes[x] for y in found for x in y.dims if x != dim}
+    blocks = [x.variable.set_dims({dim: x.sizes[dim]} | sizes) for x in found]
+    return xr.DataArray(xr.Variable.concat(blocks, dim), axes)

@@ -153,7 +153,8 @@ def with_step(
     counts: dict[str, Any] | None = None,
 ) -> SameContainer:
     """A shallow copy whose history is that of `source`, and one step more."""
-    entries, decided = [], dict(outcome or {})
+    entries: list[dict[str, Any]] = []
+    decided = dict(outcome or {})
     if source is not None:
         entries = _entries(source)
         if edited := edits_since_last_step(source):
@@ -162,7 +163,8 @@ def with_step(
     return _with_entries(container, [*entries, _sealed(step, container, counts)])
 
 
-def resealed(container: SameContainer) -> SameContainer:
+def resealed(container: SameContainer, counts: dict[str, Any] | None = None) -> SameContainer:
     """The container as the output of its last step, which has had more to do since `with_step`."""
     *earlier, last = _entries(container)
-    return _with_entries(container, [*earlier, _sealed(steps_of([last])[0], container, None)])
+    entry = _sealed(steps_of([last])[0], container, counts or last.get("counts"))
+    return _with_entries(container, [*earlier, entry])

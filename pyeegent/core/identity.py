@@ -17,6 +17,7 @@ from pyeegent.kernels.pools import Indices
 Labelled = dict[str, tuple[Any, ...]]
 # A table's own trial numbers are kept under the second name, and need not be ours.
 TABLE_NUMBERS = ("trial", "trialinfo_trial")
+COUNTED_TWICE = "They count as independent trials, which they are not."
 
 
 def label_key(label: Any) -> str:
@@ -145,7 +146,7 @@ def first_copies(trials: Iterable[NDArray[Any]]) -> Indices:
     firsts = []
     for position, trial in enumerate(trials):
         flat = not (np.fmax.reduce(trial, axis=-1) > np.fmin.reduce(trial, axis=-1)).any()
-        digest = hashlib.sha1(np.ascontiguousarray(trial), usedforsecurity=False).digest()
+        digest = hashlib.sha1(trial.tobytes(), usedforsecurity=False).digest()
         firsts.append(position if flat else seen.setdefault(digest, position))
     return np.array(firsts, np.int64)
 

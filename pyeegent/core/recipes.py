@@ -1,6 +1,7 @@
 """Chains of steps: taken from a history, checked, and run. `replay` and studies both come here."""
 
-from collections.abc import Iterator, Mapping, Sequence
+import os
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 from pyeegent._messages import listing, warn
@@ -18,7 +19,7 @@ from pyeegent.core.history import (
     last_seal,
     seals,
 )
-from pyeegent.core.joins import OTHER_HISTORIES, STACKING, UNLIKE
+from pyeegent.core.likeness import STACKING, UNLIKE
 from pyeegent.core.recording import DIMS
 from pyeegent.core.seals import identity_of, seal_of
 
@@ -54,7 +55,7 @@ def is_same_step(first: Step, second: Step) -> bool:
         if kind is not None and (declared := kind._declared.get(name)) is not None:
             if declared.bearing in _WITHOUT_SAY or all(map(declared.is_own, values)):
                 continue
-            values = tuple(declared.default if x is None else x for x in values)  # type: ignore[assignment]
+            values = tuple(declared.default if x is None else x for x in values)
         if values[0] != values[1]:
             return False
     return True
@@ -93,7 +94,7 @@ def _fault(step: Step, first: bool) -> str | None:
         return None
     if step.name not in Analysis._by_name:
         return f"The step {step.name!r}, from pyeegent {step.version}, cannot be replayed."
-    if step.outcome.get(OTHER_HISTORIES):
+    if outline(step)._flow.takes is Kind.SEVERAL:
         return (
             f"{step.name} took several inputs, so it cannot be replayed on one. Start from its "
             "result, or call it again."
@@ -109,7 +110,7 @@ def checked_recipe(steps: Sequence[Step], of_group: bool = False) -> list[Step]:
             raise ValueError(fault)
         if step.name == STACKING:
             stacked = True
-        elif stacked and not of_group and build(step)._flow.mixes_subjects:
+        elif stacked and not of_group and outline(step)._flow.mixes_subjects:
             raise ValueError(
                 f"{step.name} worked on stacked subjects, so it cannot be replayed on one. Start "
                 f"from the result of {STACKING}."
@@ -121,6 +122,23 @@ def build(step: Step, **further: Any) -> Analysis:
     """The analysis of a step, with those of the further options that it has."""
     kind = Analysis._by_name[step.name]
     return kind(portable(step) | {k: x for k, x in further.items() if k in kind._declared and x})
+
+
+def named_files(step: Step) -> dict[str, Any]:
+    """The options that name a file, to be read for each recording."""
+    kind = Analysis._by_name.get(step.name)
+    return {
+        name: value
+        for name, value in step.options.items()
+        if kind and name in kind._declared and kind._declared[name].reader
+        if isinstance(value, str | os.PathLike)
+    }
+
+
+def outline(step: Step) -> Analysis:
+    """The analysis, with a stand-in for the files that have yet to be read."""
+    stand_ins = {name: {"onset": [0]} for name in named_files(step)}
+    return build(step._replace(options=step.options | stand_ins))
 
 
 def _flow_fault(flow: Flow, kind: Kind, dims: set[str], variables: Sequence[str]) -> str | None:
@@ -137,10 +155,11 @@ def _flow_fault(flow: Flow, kind: Kind, dims: set[str], variables: Sequence[str]
     return None
 
 
-def check_order(analyses: Sequence[Analysis]) -> None:
-    """Refuse a chain that cannot run from one recording, by what each analysis declares."""
+def check_order(analyses: Sequence[Analysis]) -> set[str]:
+    """Refuse a chain that cannot run from one recording, and return its dimensions."""
     kind, dims = Kind.RECORDING, set(DIMS)
     variables: Sequence[str] = ()
+    seen = set(dims)
     for number, analysis in enumerate(analyses, start=1):
         flow = analysis._flow
         if fault := _flow_fault(flow, kind, dims, variables):
@@ -148,9 +167,11 @@ def check_order(analyses: Sequence[Analysis]) -> None:
         kind = kind if flow.gives is Kind.EITHER else flow.gives
         dims = dims - set(flow.drops) | set(flow.adds)
         variables = variables if flow.variables is None else flow.variables
+        seen |= dims
+    return seen
 
 
-def personal_options(step: Step, suspected: bool = False) -> Mapping[str, str]:
+def personal_options(step: Step, suspected: bool = False) -> dict[str, str]:
     """The options that fit one recording, or look as if they do; each with what serves for many."""
     return {
         name: x.instead

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from pyeegent._messages import listing
 from pyeegent.core.labels import guess_type
+from pyeegent.core.limits import require_room
 from pyeegent.core.times import (
     LOCK_TO_STARTS,
     START,
@@ -168,6 +169,11 @@ def lay_out(
             f"Padding {shape[0]} trials to the longest ({shape[2]} samples) would take over "
             f"{MOST_PADDING} times their room. Cut the longest trials up, or leave them out."
         )
+    require_room(
+        np.prod(shape, dtype=float),
+        "{:,} trials of {:,} channels and {:,} samples".format(*shape),
+        "Use fewer or shorter trials, or less overlap.",
+    )
     values = np.full(shape, np.nan)
     for row, trial, column in zip(values, trials, columns, strict=True):
         row[:, column : column + trial.shape[1]] = trial

@@ -18,6 +18,16 @@ ENTROPY_VARIABLES = {
 }
 
 
+# Units and variables whose numbers are the same whether the samples were in volts or microvolts.
+_PURE_UNITS = ("nats", "normalised", "%")
+_PURE_VARIABLES = (*ENTROPIES, "matches_m", "matches_m1", "ntrials", "dof", "weight", "strength")
+
+
+def is_free_of_unit(values: xr.DataArray) -> bool:
+    """Whether a variable is known not to depend on the unit of the samples."""
+    return values.attrs.get("units") in _PURE_UNITS or values.name in _PURE_VARIABLES
+
+
 def entropy_result(
     variables: Mapping[str, NDArray[Any]], axes: Mapping[str, Any], timescales: ArrayLike
 ) -> xr.Dataset:

@@ -31,18 +31,19 @@ def _of_labels(labels: np.ndarray) -> int:
     if labels.dtype.kind in "biuf":
         # Adding 0 turns -0.0 into 0.0.
         plain = np.nan_to_num(labels.astype(np.float64), nan=1e30, posinf=2e30, neginf=-2e30)
-        return zlib.crc32(np.ascontiguousarray(plain.round(7) + 0.0))
+        return zlib.crc32((plain.round(7) + 0.0).tobytes())
     return zlib.crc32("\0".join(map(str, labels.ravel())).encode("utf-8", "replace"))
 
 
 def seal_of(container: xr.DataArray | xr.Dataset) -> Seal:
     """A checksum for each variable and each coordinate."""
     variables = container.data_vars if isinstance(container, xr.Dataset) else {"": container}
+    coords = sorted(container.coords.variables.items(), key=lambda item: str(item[0]))
     return {
         "values": {str(name): _of_values(np.asarray(x.values)) for name, x in variables.items()},
         "coords": {
             str(name): _of_labels(np.asarray(x.transpose(*sorted(x.dims, key=str)).values))
-            for name, x in container.coords.variables.items()
+            for name, x in coords
         },
     }
 

@@ -11,7 +11,6 @@ import xarray as xr
 from pyeegent import _checks
 from pyeegent._messages import listing, suggestion, warn
 from pyeegent.core.declarations import Bearing, option
-from pyeegent.core.history import SameContainer
 from pyeegent.core.identity import (
     TABLE_NUMBERS,
     Labelled,
@@ -195,20 +194,3 @@ def cross_groups(data: xr.DataArray, groupby: Sequence[str] | None) -> list[Indi
         return [np.arange(data.sizes["trial"])]
     groups = table.groupby(list(table), dropna=False).ngroup().to_numpy()
     return [np.flatnonzero(groups == group) for group in range(groups.max() + 1)]
-
-
-def align_channels(parts: Sequence[SameContainer], names: Sequence[str]) -> list[SameContainer]:
-    """Containers with the first one's order and spelling of channels. All must have all."""
-    labels, aligned = channel_labels(parts[0]), []
-    for part, name in zip(parts, names, strict=True):
-        own = channel_labels(part)
-        order = [locate_label(label, own, name) for label in labels]
-        if surplus := [label for k, label in enumerate(own) if k not in order]:
-            raise ValueError(
-                f"There is no channel {listing(surplus)} in {names[0]}, though {name} has it. "
-                "Select the same channels in all."
-            )
-        if len(order) != len(own):
-            raise ValueError(f"Two channels of {names[0]} match the same one in {name}.")
-        aligned.append(part.isel(channel=order).assign_coords(channel=labels))
-    return aligned

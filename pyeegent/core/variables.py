@@ -7,6 +7,7 @@ import xarray as xr
 
 from pyeegent._messages import listing, suggestion
 from pyeegent.core.results import ENTROPIES
+from pyeegent.core.times import on_one_axis
 
 _MEASURES = (*ENTROPIES, "powspctrm", "sd", "avg")
 _SLACK = 1e-9
@@ -40,17 +41,23 @@ def main_variable(result: Any, parameter: str | None = None) -> xr.DataArray:
     )
 
 
+def within_limits(ticks: Any, limits: tuple[float, float]) -> Any:
+    """Which ticks lie from one limit to the other, both included."""
+    return (ticks >= limits[0] - _SLACK) & (ticks <= limits[1] + _SLACK)
+
+
 def between(values: xr.DataArray, dim: str, limits: tuple[float, float], name: str) -> xr.DataArray:
     """The bins from one limit to the other, both included. `name` is the option, for errors."""
     if dim not in values.dims or dim not in values.coords:
         raise ValueError(f"{name} needs the dimension {dim}, but there are {listing(values.dims)}.")
+    values = on_one_axis(values, name) if dim == "time" else values
     ticks = values[dim].values
     first, last = float(ticks.min()), float(ticks.max())
     extent = f"{dim} runs from {first:g} to {last:g}{' s' if dim == 'time' else ''}"
     for limit in filter(np.isfinite, limits):
         if dim == "time" and abs(limit) >= 10 and max(first - limit, limit - last) > last - first:
             raise ValueError(f"{name} reaches {limit:g}, which looks like milliseconds: {extent}.")
-    inside = (ticks >= limits[0] - _SLACK) & (ticks <= limits[1] + _SLACK)
+    inside = within_limits(ticks, limits)
     if not inside.any():
         raise ValueError(f"{name}={limits} selects nothing: {extent}.")
     return values.isel({dim: inside})

@@ -8,12 +8,16 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from pyeegent import _checks
+from pyeegent._messages import listing, warn
+from pyeegent.core.limits import require_room
 from pyeegent.core.recording import sampling_rate, trial_extents
-from pyeegent.core.times import time_shifts
+from pyeegent.core.times import LOCK_TO_STARTS, time_shifts
 from pyeegent.kernels.pools import Indices
 
 # Times this close to midway between two samples are a tie, whatever their rounding noise.
 _TIE = 1e-4
+_SMALL_SHARE = 0.25  # of the trials
+_ANY_COUNT = 10_000  # so many windows are allowed however few samples there are
 
 
 def check_latency(name: str, value: Any) -> tuple[float, float] | None:
@@ -88,6 +92,17 @@ class Timeline:
     def windows(self, toi: ArrayLike, timwin: float) -> tuple[Indices, Indices]:
         """As `between`, for windows around `toi`. One that falls short of `timwin` has length 0."""
         centres = np.asarray(toi, np.float64)
+        first, last = self.limits
+        if centres.size > max((span := round((last - first) * self.fsample) + 1), _ANY_COUNT):
+            raise ValueError(
+                f"toi has {centres.size:,} windows, but the data span only {span:,} samples, so "
+                f"most would be the same or empty. Use a larger step. {self.describe()}"
+            )
+        require_room(
+            6 * centres.size * self.origins.size,
+            f"Placing {centres.size:,} windows in {self.origins.size:,} trials",
+            "Use fewer toi.",
+        )
         firsts, lengths = self.between(centres - timwin / 2, centres + timwin / 2)
         lengths[lengths < timwin * self.fsample - _TIE] = 0
         self.refuse_milliseconds("toi", centres)
@@ -97,6 +112,32 @@ class Timeline:
                 f"({centres.min():g} to {centres.max():g}). {self.describe()}"
             )
         return firsts, lengths
+
+    def warn_of_few_trials(self, lengths: Indices, name: str, times: ArrayLike) -> None:
+        """Warn of windows (`lengths` is window x trial) that lie in a small share of the trials."""
+        held = np.atleast_2d(lengths)[:, self.lengths > 0] > 0
+        begins, ends = (
+            (self.origins + x / self.fsample)[self.lengths > 0]
+            for x in (self.firsts, self.stops - 0.5)
+        )
+        middle, counts, total = np.median(begins + ends) / 2, held.sum(axis=1), held.shape[1]
+        if ((begins <= middle) & (middle < ends)).mean() > 0.5:
+            sparse = (counts > 0) & (counts < _SMALL_SHARE * total)
+            cure = f"Keep {name} to the time that most trials cover, or cut longer trials."
+        else:  # consecutive pieces, across which windows may be meant to run
+            sparse = (counts > 0) & (held.any(axis=0).sum() <= _SMALL_SHARE * total)
+            cure = (
+                f"Times are each trial's own, and these trials follow one another. {LOCK_TO_STARTS}"
+            )
+        if sparse.any():
+            shown = listing(
+                f"{x:g}"
+                for x in np.ravel(np.asarray(times, np.float64).reshape(len(held), -1)[sparse])
+            )
+            warn(
+                f"The window at {name} {shown} lies in only {counts[sparse].max()} of the {total} "
+                f"trials. {cure}"
+            )
 
     def within(
         self, latency: tuple[float, float] | None, name: str = "latency"

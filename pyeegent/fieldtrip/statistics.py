@@ -1,6 +1,5 @@
 """The twin of FieldTrip's Monte Carlo cluster test, with its design matrix."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,14 +9,11 @@ import xarray as xr
 from pyeegent import _checks
 from pyeegent._messages import listing, warn
 from pyeegent.core.analysis import Cfg, as_mapping, check_names
-from pyeegent.core.history import Container, with_step
-from pyeegent.core.selection import pick_channels
-from pyeegent.core.variables import between, main_variable
-from pyeegent.core.windows import check_latency
-from pyeegent.fieldtrip.cfg import from_matlab
+from pyeegent.core.history import Container, resealed
+from pyeegent.fieldtrip.cfg import from_matlab, take
+from pyeegent.fieldtrip.observations import OWN_LABEL, Observations
 from pyeegent.kernels.stretches import Block
 from pyeegent.stats.cluster.analysis import ClusterStatistics
-from pyeegent.stats.stacking import align_bins, check_units
 from pyeegent.stats.subjects import finite, numbers
 
 _ONLY = {
@@ -26,41 +22,7 @@ _ONLY = {
     "clusterstatistic": "maxsum",
     "clusterthreshold": "parametric",
 }
-_AVERAGES = {"avgoverchan": "channel", "avgoverfreq": "freq", "avgovertime": "time"}
 _DESIGN = ("design", "ivar", "uvar")
-
-
-def _reduced(values: xr.DataArray, options: dict[str, Any]) -> xr.DataArray:
-    """The selections and averages that come before the test."""
-    if "channel" in options:
-        values = values.isel(channel=pick_channels(values, options["channel"]))
-    if (latency := check_latency("latency", options.get("latency", "all"))) is not None:
-        values = between(values, "time", latency, "latency")
-    if not (isinstance(band := options.get("frequency", "all"), str) and band == "all"):
-        values = between(values, "freq", _checks.interval()("frequency", band), "frequency")
-    for name, dim in _AVERAGES.items():
-        if _checks.flag(name, options.get(name, False)):
-            if dim not in values.dims:
-                raise ValueError(
-                    f"{name} needs the dimension {dim}, but got {listing(values.dims)}."
-                )
-            values = values.mean(dim, skipna=False, keep_attrs=True)
-    return values
-
-
-def _observations(parts: Sequence[xr.DataArray]) -> xr.DataArray:
-    """All inputs along `subject`, in the order of the design's columns."""
-    names = [f"input {k + 1}" for k in range(len(parts))]
-    check_units(parts, names)
-    rows = []
-    for part in parts:
-        dim = next((dim for dim in ("subject", "trial") if dim in part.dims), None)
-        # The design says who and what each observation is.
-        part = part.drop_vars([x for x, c in part.coords.items() if not c.dims or dim in c.dims])
-        rows.append(part.rename({dim: "subject"}) if dim else part.expand_dims("subject"))
-    rows = align_bins(rows, names, "subject")
-    stacked = xr.Variable.concat([row.variable for row in rows], "subject")
-    return xr.DataArray(stacked, rows[0].coords, name=parts[0].name)
 
 
 def _design_row(design: Block, name: str, value: Any) -> Block:
@@ -76,18 +38,12 @@ def _design_row(design: Block, name: str, value: Any) -> Block:
 def _samples(values: xr.DataArray, statistic: str, options: dict[str, Any]) -> list[xr.DataArray]:
     """The arguments of `ClusterStatistics.run`."""
     count = values.sizes["subject"]
-    values = values.assign_coords(subject=np.arange(1, count + 1))
     if statistic == "onesampleT":
         if unused := [name for name in _DESIGN if name in options]:
             raise ValueError(f"{listing(unused)} has no effect with 'onesampleT'. Leave it out.")
         return [values]
     if "design" not in options:
         raise ValueError("ft_freqstatistics needs design, with a column for each observation.")
-    if isinstance(options["design"], pd.Series | xr.DataArray):
-        raise ValueError(
-            "design is matched to the data by position, so its labels would be ignored. Give a "
-            "plain array, or use ClusterStatistics, which joins by label."
-        )
     design = np.atleast_2d(numbers(options["design"], "design"))
     design = design.T if design.shape == (count, 1) else design
     if design.ndim != 2 or design.shape[1] != count:
@@ -108,8 +64,27 @@ def _samples(values: xr.DataArray, statistic: str, options: dict[str, Any]) -> l
             f"{listing(f'{x:g}' for x in np.unique(levels))}."
         )
     if "uvar" in options:
-        values = values.assign_coords(subject=_design_row(design, "uvar", options["uvar"]))
-    return [values.isel(subject=levels == level) for level in (1, 2)]
+        units = _design_row(design, "uvar", options["uvar"])
+        values = values.assign_coords(subject=_paired(values[OWN_LABEL].values, units, levels == 1))
+    return [resealed(values.isel(subject=levels == level)) for level in (1, 2)]
+
+
+def _paired(labels: np.ndarray, units: Block, first: np.ndarray) -> Block:
+    """The row uvar, unless the observations' own labels pair them otherwise."""
+    sides = [pd.Series(units[side], labels[side]) for side in (first, ~first)]
+    if any("" in side.index or not side.index.is_unique for side in sides):
+        return units
+    shared = sides[0].index.intersection(sides[1].index)
+    if not (crossed := shared[sides[0][shared].values != sides[1][shared].values]).size:
+        return units
+    fault = f"The row uvar of design pairs {listing(crossed)} with others than themselves."
+    if not len(shared) == len(sides[0]) == len(sides[1]):
+        raise ValueError(
+            f"{fault} Give both conditions the same subjects, or drop the coordinate of their "
+            "labels if the design is right."
+        )
+    warn(f"{fault} They were paired by their labels instead. Put both conditions in one order.")
+    return np.asarray(sides[0][labels].values)
 
 
 def _two_sided_alpha(test: ClusterStatistics, options: dict[str, Any]) -> float:
@@ -139,7 +114,8 @@ def ft_freqstatistics(cfg: Cfg, *data: Container) -> xr.Dataset:
     cfg : dict or path
         The options of `ClusterStatistics` except `dim`. `design` has a column for each
         observation; its row `ivar` holds the conditions 1 and 2, or the behaviour, and its row
-        `uvar` the subjects of a paired test. Rows count from 1. Also `frequency`, `avgoverchan`,
+        `uvar` the subjects of a paired test, which must not contradict their own labels. Rows
+        count from 1. Also `frequency`, `avgoverchan`,
         `avgoverfreq`, `avgovertime`, `correcttail`, `randomseed`, and `clustertail` if it equals
         `tail`. `method` may be "montecarlo", `correctm` "cluster", `clusterstatistic` "maxsum" and
         `clusterthreshold` "parametric".
@@ -174,17 +150,21 @@ def ft_freqstatistics(cfg: Cfg, *data: Container) -> xr.Dataset:
         if "seed" in options:
             raise ValueError("Give randomseed or seed, not both: they mean the same.")
         options["seed"] = options.pop("randomseed")
-    own = [*_DESIGN, *_AVERAGES, "frequency", "correcttail", "clustertail"]
-    check_names("ft_freqstatistics", options, ClusterStatistics._declared | dict.fromkeys(own))
-    spent = [*own, "channel", "latency", "parameter"]
-    test = ClusterStatistics({name: x for name, x in options.items() if name not in spent})
+    check_names("ft_freqstatistics", options, ClusterStatistics._declared | Observations._declared)
+    if isinstance(options.get("design"), pd.Series | xr.DataArray):
+        raise ValueError(
+            "design is matched to the data by position, so its labels would be ignored. Give a "
+            "plain array, or use ClusterStatistics, which joins by label."
+        )
+    if "design" in options:
+        options["design"] = numbers(options["design"], "design")
+    before = take(options, *Observations._declared)
+    test = ClusterStatistics({name: x for name, x in options.items() if name not in before})
     if _checks.integer()("clustertail", options.get("clustertail", test.tail)) != test.tail:
         raise ValueError(f"clustertail must equal tail, which is {test.tail}.")
     if not data:
         raise ValueError("ft_freqstatistics needs data, as in ft_freqstatistics(cfg, *results).")
-    parts = [_reduced(main_variable(part, options.get("parameter")), options) for part in data]
-    before = {name: np.asarray(x).tolist() for name, x in options.items() if name in spent}
-    values = with_step(_observations(parts), "ft_freqstatistics", before, data[0])
+    values = Observations(before).run(*data)
     test = ClusterStatistics(test.options, alpha=_two_sided_alpha(test, options))
     if "channel" not in values.dims:  # FieldTrip scripts give neighbours even with avgoverchan
         test = ClusterStatistics(test.options, neighbours={})

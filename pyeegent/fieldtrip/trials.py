@@ -7,6 +7,7 @@ from pyeegent import _checks
 from pyeegent.analysis.timelock import TimelockAnalysis
 from pyeegent.core.analysis import Cfg, check_names
 from pyeegent.core.history import Container
+from pyeegent.core.identity import labels_with, values_by_trial
 from pyeegent.core.labels import canonical
 from pyeegent.core.recording import as_recording, channel_labels, sampling_rate
 from pyeegent.core.selection import pick_trials
@@ -53,9 +54,10 @@ def ft_redefinetrial(cfg: Cfg, data: xr.DataArray) -> xr.DataArray:
         raise ValueError("ft_redefinetrial takes one of trl, toilim, offset and length at a time.")
     count = data.sizes["trial"]
     if "offset" in options:
-        offsets = np.array(
-            _checks.vector(_checks.integer(), fractions=False)("offset", options["offset"])
-        )
+        given = options["offset"]
+        if (by_label := labels_with("offset", given)) is not None:
+            given = values_by_trial(data, by_label, "offset")
+        offsets = np.array(_checks.vector(_checks.integer(), fractions=False)("offset", given))
     if "trials" in options:
         selection = SelectData(trials=options["trials"])
         if "offset" in options and offsets.size == count:  # one for each trial before selection

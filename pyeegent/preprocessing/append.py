@@ -1,104 +1,102 @@
 """Joining recordings."""
 
-from collections.abc import Hashable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 import xarray as xr
 
 from pyeegent import _checks
+from pyeegent._messages import listing, warn
+from pyeegent.core.alignment import align_axis, align_channels
 from pyeegent.core.analysis import Analysis
-from pyeegent.core.arrays import plain_column
-from pyeegent.core.declarations import (
-    Flow,
-    Kind,
-    option,
-)
+from pyeegent.core.declarations import Bearing, Flow, Kind, option
 from pyeegent.core.history import history
+from pyeegent.core.joins import check_units, joined_attrs, joined_coords
+from pyeegent.core.likeness import unlike_histories
 from pyeegent.core.recording import (
     DIMS,
     GRID_TOLERANCE,
     as_recording,
-    channel_units,
-    coords_along,
+    lay_out,
     sampling_rate,
     split_trials,
 )
-from pyeegent.core.selection import align_channels
-from pyeegent.core.times import time_shifts
-from pyeegent.preprocessing.steps import rebuild
+from pyeegent.core.times import START, time_shifts
 
 
-def _joined_coords(parts: Sequence[xr.DataArray], dim: str) -> dict[Hashable, Any]:
-    """The coordinates along `dim`, blank where a part lacks one; and scalar ones that differ."""
-    attrs = {name: x.attrs for part in parts for name, x in coords_along(part, dim).items()}
-    for name, coord in (item for part in parts for item in coords_along(part).items()):
-        if not all(name in part.coords and part[name].variable.equals(coord) for part in parts):
-            attrs[name] = coord.attrs
-    joined = {}
-    for name in attrs:
-        columns = [
-            np.broadcast_to(np.asarray(part.coords.get(name)), part.sizes[dim]) for part in parts
-        ]
-        alike = len({column.dtype.kind for column in columns}) == 1
-        values = (
-            np.concatenate(columns)
-            if alike
-            else plain_column([x for c in columns for x in c.tolist()])
+def _with_sources(part: xr.DataArray, first: int) -> xr.DataArray:
+    """A part whose trials say where they come from, with its sources numbered from `first`."""
+    count, known = part.sizes["trial"], part.coords
+    if "source_trial" in known and "source" in known:  # it has been appended before
+        part = part.assign_coords(source=("trial", np.broadcast_to(part["source"], count) + first))
+    else:
+        taken = {"source", "source_trial", "source_onset"} & set(known)
+        part = part.rename({name: f"trialinfo_{name}" for name in taken}).assign_coords(
+            source=("trial", np.full(count, first)), source_trial=("trial", part["trial"].values)
         )
-        joined[name] = (dim, values, attrs[name])
-    return joined
+    if "onset" in known:
+        # Onsets from different files share no clock, so events must no longer be placed by them.
+        onsets = np.broadcast_to(part["onset"].values, count)
+        part = part.drop_vars("onset").assign_coords(source_onset=("trial", onsets))
+    return part
 
 
-def _append_trials(parts: Sequence[xr.DataArray]) -> xr.DataArray:
-    parts = align_channels(parts, [f"recording {k}" for k in range(len(parts))])
-    for index, part in enumerate(parts):
-        pairs = zip(
-            parts[0]["channel"].values, channel_units(parts[0]), channel_units(part), strict=True
+def _append_trials(parts: Sequence[xr.DataArray], names: Sequence[str]) -> xr.DataArray:
+    parts = align_channels(parts, names)
+    check_units(parts, names, strict=True)
+    trials, starts, labels, first = [], [], [], 0
+    timed = {x for part in parts for x, y in part.coords.items() if "time" in y.dims} - {"time"}
+    for part in parts:
+        own_trials, own_starts = split_trials(part)
+        trials += own_trials
+        starts += own_starts.tolist()
+        labels.append(_with_sources(part.drop_vars([START, *timed], errors="ignore"), first))
+        first = int(labels[-1]["source"].max()) + 1
+    if timed:
+        warn(
+            f"The coordinate {listing(timed)} lies along time, which is laid out anew, "
+            "so it is left out."
         )
-        for label, first, unit in pairs:
-            if unit != first:
-                raise ValueError(
-                    f"Channel {label} is in {first} in recording 0, but in {unit} in recording "
-                    f"{index}. Convert one, and set its coordinate chanunit."
-                )
-    split = [split_trials(part) for part in parts]
-    trials = [trial for part_trials, _ in split for trial in part_trials]
-    starts = np.concatenate([part_starts for _, part_starts in split])
-    coords = _joined_coords(parts, "trial")
-    coords.pop("trial_start", None)
-    # Onsets from different files share no clock, so events must no longer be placed by them.
-    for name in {"trial", "onset"} & coords.keys():
-        coords[f"source_{name}"] = coords.pop(name)
-    coords["source"] = ("trial", np.repeat(range(len(parts)), [len(x) for x, _ in split]))
-    joined = rebuild(parts[0], trials, starts, np.zeros(len(trials), np.int64))
-    joined = joined.drop_vars("onset", errors="ignore")
-    return joined.assign_coords(coords).assign_coords(trial=np.arange(len(trials)))
+    values, coords = lay_out(trials, starts, sampling_rate(parts[0]))
+    coords |= {"trial": np.arange(len(trials)), "channel": parts[0]["channel"].variable}
+    return xr.DataArray(values, coords | joined_coords(labels, names, "trial"), DIMS)
 
 
-def _append_channels(parts: Sequence[xr.DataArray]) -> xr.DataArray:
-    first = parts[0]
-    origins = [part["time"].values[0] + time_shifts(part) for part in parts]
-    for index, part in enumerate(parts):
-        if part.shape[::2] != first.shape[::2] or (
-            np.abs(origins[index] - origins[0]).max() * sampling_rate(first) > GRID_TOLERANCE
-            or not np.array_equal(part["trial"].values, first["trial"].values)
+def _append_channels(parts: Sequence[xr.DataArray], names: Sequence[str]) -> xr.DataArray:
+    first, aligned = parts[0], []
+    for part, name in zip(parts, names, strict=True):
+        unlike = ValueError(
+            f"To be joined along channels, recordings need the same trials and times, but {name} "
+            f"differs from {names[0]}."
+        )
+        if part.shape[::2] != first.shape[::2] or set(part["trial"].values) != set(
+            first["trial"].values
         ):
-            raise ValueError(
-                f"To be joined along channels, recordings need the same trials and times, but "
-                f"recording {index} differs from recording 0."
-            )
-    coords = {name: x.variable for name, x in first.coords.items() if "channel" not in x.dims}
-    values = np.concatenate([part.values for part in parts], axis=1)
-    joined = coords | _joined_coords(parts, "channel")
-    return as_recording(xr.DataArray(values, joined, DIMS, first.name, first.attrs))
+            raise unlike
+        part = align_axis(part, "trial", first["trial"].values, f"{names[0]} and {name}")
+        origins = [x["time"].values[0] + time_shifts(x) for x in (first, part)]
+        if np.abs(origins[1] - origins[0]).max() * sampling_rate(first) > GRID_TOLERANCE:
+            raise unlike
+        aligned.append(part.drop_vars(START, errors="ignore"))
+    coords = {
+        name: first[name].variable for name in ("trial", "time", START) if name in first.coords
+    }
+    coords |= {
+        "channel": xr.Variable("channel", np.concatenate([x["channel"].values for x in parts]))
+    }
+    further = joined_coords(aligned, names, "channel", shared=("trial", "time"))
+    values = np.concatenate([part.values for part in aligned], axis=1)
+    return as_recording(xr.DataArray(values, further | coords, DIMS))
 
 
 class AppendData(Analysis):
     """Join recordings along their trials or their channels.
 
     Along trials, channels are matched by label, and a missing one is an error. The trials are
-    numbered anew; `source`, `source_trial` and `source_onset` say where each came from.
+    numbered anew; `source`, `source_trial` and `source_onset` say where each came from, also when
+    you append one recording at a time. Units and types must agree, a channel is `bad` if it is in
+    any recording, and recordings that were preprocessed differently give a warning. Along
+    channels, the trials and all that is known of them must agree.
 
     Parameters
     ----------
@@ -116,9 +114,12 @@ class AppendData(Analysis):
     """
 
     appenddim: str = option(
-        _checks.choice("trial", "channel", aliases={"rpt": "trial", "chan": "channel"}), "trial"
+        _checks.choice("trial", "channel", aliases={"rpt": "trial", "chan": "channel"}),
+        "trial",
+        bearing=Bearing.SELECTION,
     )
 
+    _alters = False
     _flow = Flow(Kind.SEVERAL, Kind.RECORDING)
 
     def run(self, data: xr.DataArray, *others: xr.DataArray) -> xr.DataArray:
@@ -126,12 +127,16 @@ class AppendData(Analysis):
         if not others:
             raise ValueError(
                 "AppendData needs two or more recordings, as in .run(first, second) or "
-                ".run(*recordings). For that reason it cannot be replayed."
+                ".run(*recordings)."
             )
         parts = [as_recording(part) for part in (data, *others)]
         rates = [sampling_rate(part) for part in parts]
         if not np.allclose(rates, rates[0], rtol=1e-9):
             raise ValueError(f"The recordings' sampling rates differ: {rates} Hz. Resample first.")
-        joined = _append_trials(parts) if self.appenddim == "trial" else _append_channels(parts)
+        names = [f"recording {k}" for k in range(len(parts))]
+        append = _append_trials if self.appenddim == "trial" else _append_channels
+        joined = append(parts, names).rename(data.name).assign_attrs(joined_attrs(parts))
+        if self.appenddim == "trial":
+            unlike_histories(parts, names, blank_is_raw=True)
         histories = [[step._asdict() for step in history(part)] for part in others]
         return self._recorded(joined, data, outcome={"other_histories": histories})

@@ -12,6 +12,7 @@ from pyeegent.core.declarations import (
 )
 from pyeegent.core.recording import as_recording, on_shared_axis
 from pyeegent.core.selection import check_coordinates, cross_groups
+from pyeegent.core.times import LOCK_TO_STARTS, shares_time
 from pyeegent.core.windows import Timeline
 from pyeegent.kernels.stretches import mean_of_present
 from pyeegent.preprocessing.steps import finite_samples, signal_channels
@@ -43,7 +44,8 @@ class Baseline(Analysis):
     def run(self, data: xr.DataArray) -> xr.DataArray:
         """Correct a recording (trial x channel x time), and return one in the same unit."""
         data = as_recording(data)
-        firsts, lengths = Timeline.of(data).within(self.baselinewindow, "baselinewindow")
+        timeline = Timeline.of(data)
+        firsts, lengths = timeline.within(self.baselinewindow, "baselinewindow")
         values, channels = finite_samples(data), signal_channels(data)
         lost = []
         for name, trial, first, length in zip(
@@ -56,6 +58,7 @@ class Baseline(Analysis):
         if lost:
             warn(
                 f"Channels without a sample in baselinewindow became NaN in trial {listing(lost)}."
+                + ("" if shares_time(data) else f" {LOCK_TO_STARTS}")
             )
         return self._recorded(data.copy(deep=False, data=values), data)
 

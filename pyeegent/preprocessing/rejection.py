@@ -71,7 +71,10 @@ class _Rejection(Analysis, abstract=True):
         """
         data = as_recording(data)
         timeline = Timeline.of(data)
-        windows = [slice(a, a + n) for a, n in zip(*timeline.within(self.latency), strict=True)]
+        firsts, lengths = timeline.within(self.latency)
+        if self.latency is not None:
+            timeline.warn_of_few_trials(lengths, "latency", self.latency)
+        windows = [slice(a, a + n) for a, n in zip(firsts, lengths, strict=True)]
         judged = data.isel(channel=pick_channels(data, self.channel)).astype(np.float64)
         verdicts = sorted(self._judge(judged, windows, timeline.fsample))
         kept = np.setdiff1d(np.arange(data.sizes["trial"]), [verdict[0] for verdict in verdicts])

@@ -12,11 +12,13 @@ from pyeegent.core.declarations import (
     RECORDING_STEP,
     option,
 )
+from pyeegent.core.limits import require_room
 from pyeegent.core.recording import DIMS, as_recording, sampling_rate
 from pyeegent.kernels.stretches import Block, find_stretches
 from pyeegent.preprocessing.steps import finite_samples, signal_channels
 
 _LARGEST_FACTOR = 20_000
+_MOST_UPSAMPLING, _ANY_SIZE = 100, 2**22  # beyond that factor, only so many samples are made
 _HALF_TAPS = 10  # of SciPy's filter, in periods of the slower rate
 
 
@@ -48,7 +50,7 @@ class Resample(Analysis):
     """Change the sampling rate with SciPy's polyphase filter, which prevents aliasing.
 
     The new samples lie on a grid through the 0 of `time`, inside each stretch, so trials with a
-    `trial_start` keep it. A gap keeps at least one NaN. Trigger channels keep their codes.
+    start of their own keep it. A gap keeps at least one NaN. Trigger channels keep their codes.
 
     Parameters
     ----------
@@ -85,6 +87,16 @@ class Resample(Analysis):
         data = as_recording(data)
         fsample, values = sampling_rate(data), finite_samples(data)
         up, down = self._factors(fsample)
+        size = values.size * up / down
+        require_room(
+            3 * size, f"Resampling to {self.resamplefs:g} Hz", "The rate is in Hz; use a lower one."
+        )
+        if up > _MOST_UPSAMPLING * down and size > _ANY_SIZE:
+            raise ValueError(
+                f"resamplefs={self.resamplefs:g} Hz is {up / down:,.0f} times the data's "
+                f"{fsample:g} Hz, which adds nothing but {8 * size / 1e9:,.1f} GB. The rate is in "
+                "Hz; use a lower one."
+            )
         position = float(data["time"].values[0]) * fsample
         first = round(position)
         residue = (position - first) / fsample if abs(position - first) > 1e-4 else 0.0

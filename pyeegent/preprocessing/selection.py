@@ -21,8 +21,34 @@ from pyeegent.core.selection import (
     pick_channels,
     pick_trials,
 )
+from pyeegent.core.times import LOCK_TO_STARTS, own_times, shares_time
 from pyeegent.core.windows import Timeline, check_latency
 from pyeegent.preprocessing.steps import rebuild
+
+_SLACK = 1e-9
+
+
+def _nearest_range(times: xr.DataArray, latency: tuple[float, float]) -> xr.DataArray:
+    """In each trial that reaches the latency, the windows from the nearest to the nearest."""
+    own = times.transpose(..., "time").values
+    first, last = own.min(axis=-1, keepdims=True), own.max(axis=-1, keepdims=True)
+    low, high = (
+        np.take_along_axis(
+            own, np.abs(own - np.clip(end, first, last)).argmin(-1, keepdims=True), -1
+        )
+        for end in latency
+    )
+    reached = (latency[0] <= last + _SLACK) & (latency[1] >= first - _SLACK)
+    return times.transpose(..., "time").copy(data=reached & (own >= low) & (own <= high))
+
+
+def _warn_of_outside(data: Container, inside: np.ndarray) -> None:
+    if not inside.all():
+        warn(
+            "These trials have no sample within latency, and were left out: "
+            f"{listing(data['trial'].values[~inside])}."
+            + ("" if shares_time(data) else f" Times are each trial's own. {LOCK_TO_STARTS}")
+        )
 
 
 class SelectData(Analysis):
@@ -57,7 +83,9 @@ class SelectData(Analysis):
     channel: tuple[str, ...] = option(check_channel, ("all",), bearing=Bearing.SELECTION)
     trials: Trials = TRIALS
     latency: tuple[float, float] | None = option(check_latency, bearing=Bearing.LENGTH)
-    minlength: float | None = option(_checks.number(above=0))
+    minlength: float | None = option(_checks.number(above=0), bearing=Bearing.SELECTION)
+
+    _alters = False
 
     @property
     def _flow(self) -> Flow:
@@ -75,14 +103,16 @@ class SelectData(Analysis):
             isinstance(data, xr.DataArray)
             and (
                 not set(data.dims) <= set(DIMS)
-                or "scale" in data.coords
+                or not {"scale", "freq", "band"}.isdisjoint(data.coords)
+                or not {"time", "channel"} <= {*data.coords, *data.dims}
+                or "time" not in data.dims
+                or (data.name is not None and "long_name" in data.attrs)
                 or "trial" not in (*data.coords, *data.dims)
             )
         )
         chosen = data if is_result else as_recording(data)
-        chosen = chosen.isel(channel=pick_channels(chosen, self.channel))
-        if "channel_to" in chosen.dims:
-            chosen = chosen.sel(channel_to=chosen["channel"].values)
+        if self.channel != ("all",):
+            chosen = self._of_channels(chosen)
         if self.trials != "all":
             if "trial" not in chosen.dims:
                 raise ValueError("trials was given, but this result has no dimension trial.")
@@ -91,24 +121,50 @@ class SelectData(Analysis):
             chosen = self._crop_result(chosen) if is_result else self._crop(as_recording(chosen))
         return self._recorded(chosen, data)  # type: ignore[type-var]
 
+    def _of_channels(self, data: Container) -> Container:
+        kept = pick_channels(data, self.channel)
+        if "channel" not in data.dims:
+            return data
+        chosen = data.isel(channel=kept)
+        if "channel_to" in data.dims and set(data["channel_to"].values) == set(
+            data["channel"].values
+        ):
+            chosen = chosen.sel(channel_to=chosen["channel"].values)  # a network stays square
+        return chosen
+
     def _crop_result(self, result: Container) -> Container:
         if self.latency is None or self.minlength is not None or "time" not in result.dims:
             raise ValueError("A result takes no minlength, and latency only if it has times.")
-        times = result["time"].values
-        if self.latency[0] > times.max() or self.latency[1] < times.min():
+        times = own_times(result)
+        inside = _nearest_range(times, self.latency)
+        if not inside.any():
             raise ValueError(
-                f"latency lies outside the result's {times.min():g} to {times.max():g} s."
+                f"latency lies outside the result's {float(times.min()):g} to "
+                f"{float(times.max()):g} s."
             )
-        ends = np.clip(self.latency, times.min(), times.max())
-        low, high = times[np.abs(times - ends[:, None]).argmin(axis=1)]
-        return result.isel(time=(times >= low) & (times <= high))
+        columns = inside.any([dim for dim in inside.dims if dim != "time"]).values
+        if shares_time(result):
+            return result.isel(time=columns)
+        # Each trial keeps its own part of the axis, and is NaN in the rest.
+        tables = result.data_vars if isinstance(result, xr.Dataset) else {"": result}
+        masked = {
+            name: x.where(inside.variable)
+            for name, x in tables.items()
+            if set(inside.dims) <= set(x.dims)
+        }
+        result = result.assign(masked) if isinstance(result, xr.Dataset) else masked[""]
+        result = result.isel(time=slice(columns.argmax(), columns.size - columns[::-1].argmax()))
+        if "trial" not in inside.dims:
+            return result
+        rows = inside.any([dim for dim in inside.dims if dim != "trial"]).values
+        _warn_of_outside(result, rows)
+        return result.isel(trial=rows)
 
     def _crop(self, data: xr.DataArray) -> xr.DataArray:
         timeline = Timeline.of(data)
         firsts, lengths = timeline.within(self.latency)
-        if self.minlength is None and not lengths.all():
-            outside = listing(data["trial"].values[lengths == 0])
-            warn(f"These trials have no sample within latency, and were left out: {outside}.")
+        if self.minlength is None:
+            _warn_of_outside(data, lengths > 0)
         rows = np.flatnonzero(lengths > max((self.minlength or 0) * timeline.fsample - 1e-4, 0))
         if not rows.size:
             raise ValueError(

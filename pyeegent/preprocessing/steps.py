@@ -16,10 +16,10 @@ from pyeegent.core.recording import (
     DIMS,
     as_recording,
     channel_types,
-    coords_along,
     lay_out,
     sampling_rate,
 )
+from pyeegent.core.times import without_starts
 from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.stretches import Block, map_stretches
 
@@ -69,9 +69,12 @@ def rebuild(
 ) -> xr.DataArray:
     """A recording of new trials, each with the trial information of a row of `source`."""
     values, coords = lay_out(trials, starts, sampling_rate(source))
-    inherited = {name: x[rows] for name, x in coords_along(source, "trial").items()}
-    inherited.pop("trial_start", None)
-    coords |= coords_along(source) | coords_along(source, "channel") | inherited
+    inherited = {
+        name: x.isel(trial=rows) if "trial" in x.dims else x
+        for name, x in source.coords.variables.items()
+        if "time" not in x.dims
+    }
+    coords |= without_starts(inherited)
     return xr.DataArray(values, coords, DIMS, source.name, source.attrs)
 
 

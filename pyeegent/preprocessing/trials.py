@@ -17,9 +17,17 @@ from pyeegent.core.declarations import (
     always,
     option,
 )
-from pyeegent.core.identity import Labelled, labels_with, values_by_trial
+from pyeegent.core.identity import (
+    Labelled,
+    labels_with,
+    parent_trials,
+    source_recordings,
+    values_by_trial,
+)
+from pyeegent.core.limits import require_room
 from pyeegent.core.recording import as_recording, split_trials
 from pyeegent.core.selection import trial_values
+from pyeegent.core.times import START, recording_zeros
 from pyeegent.core.windows import Timeline
 from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.stretches import find_stretches
@@ -27,6 +35,9 @@ from pyeegent.preprocessing.events import EVENTS, Events, check_values, choose_e
 from pyeegent.preprocessing.steps import rebuild
 
 Table = tuple[tuple[float, ...], ...]
+_TRL_COLUMNS = (("begsample", "endsample", "offset"), ("begin", "end", "offset"))
+# Coordinates that speak of a trial's time zero, and so are false of a trial that is cut from it.
+_OF_THE_OLD_ZERO = ("onset", "source_onset", "shift", "event_sample")
 
 
 def _round(samples: Any) -> Indices:
@@ -37,6 +48,10 @@ def _round(samples: Any) -> Indices:
 def check_trl(name: str, value: Any, first: int = 0) -> Table:
     """Rows of first sample, last sample, offset and trial information; samples from `first`."""
     expected = "a table of numbers with the columns begin, end and offset"
+    if isinstance(value, pd.DataFrame):  # columns that are named are taken by their names
+        for names in _TRL_COLUMNS:
+            if set(names) <= set(value.columns):
+                value = value[[*names, *(name for name in value.columns if name not in names)]]
     try:
         table = np.atleast_2d(np.array(value, np.float64))
     except (TypeError, ValueError):
@@ -59,25 +74,72 @@ def check_trl(name: str, value: Any, first: int = 0) -> Table:
 
 def _recording_origins(data: xr.DataArray, timeline: Timeline) -> NDArray[np.float64]:
     """The time of each trial's column 0 in the original recording."""
-    if "onset" in data.coords:
-        return np.asarray(timeline.origins + data["onset"].values)
-    order = np.argsort(timeline.origins + timeline.firsts / timeline.fsample)
-    begins, ends = (
-        timeline.origins * timeline.fsample + x for x in (timeline.firsts, timeline.stops)
-    )
-    if (begins[order][1:] < ends[order][:-1] - 0.5).any():
+    if (zeros := _known_zeros(data)) is not None:
+        return np.asarray(timeline.origins + zeros)
+    # Without onsets, own times serve, as they were before any Realign.
+    origins = timeline.origins + _earlier_shifts(data)
+    order = np.argsort(origins + timeline.firsts / timeline.fsample)
+    begins, ends = (origins * timeline.fsample + x for x in (timeline.firsts, timeline.stops))
+    overlapping = (begins[order][1:] < ends[order][:-1] - 0.5).any()
+    if source_recordings(data).any() or (overlapping and parent_trials(data).any()):
         raise ValueError(
             "These trials do not say where they lie in the original recording: they have no "
-            "coordinate onset (FieldTrip's sampleinfo). Start from the continuous data."
+            "coordinate onset (FieldTrip's sampleinfo). Start from the continuous data, before "
+            "you append."
         )
-    return timeline.origins
+    return np.asarray(origins)
+
+
+def _known_zeros(data: xr.DataArray) -> NDArray[np.float64] | None:
+    """Each trial's time 0 in the original recording, if they all come from one that is known."""
+    if (
+        "onset" not in data.coords
+        and "source_onset" in data.coords
+        and not source_recordings(data).any()
+    ):
+        data = data.assign_coords(onset=data["source_onset"])
+    zeros = recording_zeros(data)
+    return zeros if zeros is not None and np.isfinite(zeros).any() else None
+
+
+def _earlier_shifts(data: xr.DataArray) -> NDArray[np.float64]:
+    """How far Realign has moved each trial's time zero."""
+    moved = "shift" in data.coords and data["shift"].dtype.kind == "f"
+    return np.nan_to_num(np.broadcast_to(data["shift"].values if moved else 0.0, data.shape[:1]))
+
+
+def _check_same_samples(data: xr.DataArray, rows: Indices, columns: Indices, length: int) -> None:
+    first, *others = (data.values[r, :, c : c + length] for r, c in zip(rows, columns, strict=True))
+    size = np.fmax.reduce(np.abs(first), axis=1, keepdims=True, initial=0)
+    for row, other in zip(rows[1:], others, strict=True):
+        if not np.isclose(
+            first, other, 0, 1e-6 * np.nan_to_num(size, posinf=0), equal_nan=True
+        ).all():
+            raise ValueError(
+                f"Trials {listing(data['trial'].values[[rows[0], row]])} hold the same moment of "
+                "the recording, but with other samples, as after a filter or a baseline for each "
+                "trial. Cut the continuous data, or use Realign, which stays within each trial."
+            )
+
+
+def _disputed(data: xr.DataArray, rivals: list[Indices]) -> list[Any]:
+    """The trial coordinates on which trials that hold the same new trial do not agree."""
+    rivals = [rows for rows in rivals if rows.size > 1]
+    heads = np.array([rows[0] for rows in rivals for _ in rows], np.int64)
+    everyone = np.concatenate([heads[:0], *rivals])
+    return [
+        name
+        for name, x in data.coords.variables.items()
+        if "trial" in x.dims and not x.isel(trial=heads).equals(x.isel(trial=everyone))
+    ]
 
 
 class DefineTrials(Analysis):
     """Cut trials around events, or by FieldTrip's `trl` table.
 
     A trial that does not lie inside one piece of the recording is left out with a warning. The
-    others keep their number in `trial`, and get `onset`: their time zero in the recording.
+    others keep their number in `trial`, and get `onset`: their time zero in the recording. Cut
+    from trials that overlap, they inherit only the information that those agree on.
 
     Parameters
     ----------
@@ -154,7 +216,7 @@ class DefineTrials(Analysis):
         data = as_recording(data)
         timeline = Timeline.of(data)
         fsample, origins = timeline.fsample, _recording_origins(data, timeline)
-        first_sample = 0.0 if "onset" in data.coords else float(origins.min())
+        first_sample = 0.0 if _known_zeros(data) is not None else float(origins.min())
         if self.trl is not None and first_sample > 0:
             raise ValueError(
                 f"The data start at {first_sample:g} s, and do not say where trl counts from. If "
@@ -162,17 +224,26 @@ class DefineTrials(Analysis):
                 f"onset={-first_sample!r}."
             )
         zeros, offsets, lengths, information = self._plan(fsample, first_sample)
-        kept, rows, columns = [], [], []
+        kept, rows, columns, rivals = [], [], [], []
+        placed = np.isfinite(origins)
         for index, (zero, offset, length) in enumerate(zip(zeros, offsets, lengths, strict=True)):
-            begins = _round((zero - origins) * fsample) + offset
+            events = _round(np.where(placed, zero - origins, 0) * fsample)
+            begins = events + offset
             holders = np.flatnonzero(
-                (begins >= timeline.firsts) & (begins + length <= timeline.stops)
+                placed & (begins >= timeline.firsts) & (begins + length <= timeline.stops)
             )
             if holders.size:
+                if holders.size > 1:
+                    _check_same_samples(data, holders, begins[holders], length)
+                # A trial that holds the event has a say too, even if it lacks part of the window.
+                present = placed & (events >= timeline.firsts) & (events < timeline.stops)
+                rivals.append(np.union1d(holders, np.flatnonzero(present)))
                 kept.append(index)
                 rows.append(holders[0])
                 columns.append(begins[holders[0]])
-        extent = Timeline(fsample, origins, timeline.firsts, timeline.stops).describe()
+        extent = Timeline(fsample, origins, timeline.firsts, timeline.stops)[
+            np.flatnonzero(placed)
+        ].describe()
         if not kept:
             raise ValueError(f"None of the {len(zeros)} trials lies inside the recording. {extent}")
         dropped = np.setdiff1d(np.arange(len(zeros)), kept).tolist()
@@ -185,11 +256,21 @@ class DefineTrials(Analysis):
         trials = [
             values[r, :, c : c + n] for r, c, n in zip(rows, columns, lengths[kept], strict=True)
         ]
-        cut = rebuild(data, trials, offsets[kept] / fsample, np.array(rows))
+        own = trial_coords(
+            {name: np.asarray(x)[kept] for name, x in information.items()}, len(kept)
+        )
+        stale = [name for name in _OF_THE_OLD_ZERO if name in data.coords]
+        disputed = [x for x in _disputed(data, rivals) if x not in ("trial", START, *stale, *own)]
+        if told := [name for name in disputed if name != "from_trial"]:
+            warn(
+                f"The new trials do not inherit {listing(told)}: the trials that they lie in "
+                "overlap, and disagree on that. Give it as a column of the events, or use Realign."
+            )
+        cut = rebuild(
+            data.drop_vars([*stale, *disputed]), trials, offsets[kept] / fsample, np.array(rows)
+        )
         onsets = origins[rows] + (np.array(columns) - offsets[kept]) / fsample
-        cut = cut.assign_coords(
-            trial_coords({name: np.asarray(x)[kept] for name, x in information.items()}, len(kept))
-        ).assign_coords(trial=kept, onset=("trial", onsets))
+        cut = cut.assign_coords(own).assign_coords(trial=kept, onset=("trial", onsets))
         return self._recorded(cut, data, outcome={"left_out": dropped})
 
 
@@ -228,6 +309,12 @@ class CutPieces(Analysis):
         size = int(_round(self.length * timeline.fsample))
         stride = max(int(_round(size * (1 - self.overlap))), 1)
         stretches = find_stretches(~np.isnan(values).all(axis=1))
+        count = int(((stretches.lengths - size) // stride + 1).clip(0).sum())
+        require_room(
+            count * (size * values.shape[1] + 100),
+            f"{count:,} pieces of {size:,} samples",
+            "Use less overlap.",
+        )
         places = [
             (row, column)
             for row, first, length in zip(*stretches, strict=True)
@@ -241,8 +328,9 @@ class CutPieces(Analysis):
         rows, columns = np.array(places).T
         starts = timeline.origins[rows] + columns / timeline.fsample
         pieces = rebuild(data, [values[r, :, c : c + size] for r, c in places], starts, rows)
-        numbers = {"from_trial": ("trial", pieces["trial"].values), "trial": np.arange(rows.size)}
-        return self._recorded(pieces.assign_coords(numbers), data)
+        if "from_trial" not in pieces.coords:  # pieces of pieces still belong to the first trial
+            pieces = pieces.assign_coords(from_trial=("trial", pieces["trial"].values))
+        return self._recorded(pieces.assign_coords(trial=np.arange(rows.size)), data)
 
 
 def _check_zero(name: str, value: Any) -> str | tuple[float | None, ...] | Labelled:
@@ -304,11 +392,11 @@ class Realign(Analysis):
         assert self.events is not None
         table = choose_events(self.events, self.eventtype, self.eventvalue)
         onsets = table["onset"].to_numpy()
-        if "onset" in data.coords:
-            latencies = [onsets - onset for onset in np.broadcast_to(data["onset"], data.shape[:1])]
+        zeros = _known_zeros(data)
+        if zeros is not None:
+            latencies = [onsets - zero for zero in zeros]
         elif "epoch" in table and not {"source_trial", "from_trial"} & set(data.coords):
-            shifts = np.broadcast_to(data["shift"] if "shift" in data.coords else 0, data.shape[:1])
-            pairs = zip(data["trial"].values, shifts, strict=True)
+            pairs = zip(data["trial"].values, _earlier_shifts(data), strict=True)
             latencies = [onsets[table["epoch"] == trial] - shift for trial, shift in pairs]
         else:
             raise ValueError(
@@ -352,7 +440,7 @@ class Realign(Analysis):
         shifts = _round(zeros[rows] * timeline.fsample) / timeline.fsample
         trials, starts = split_trials(data)
         moved = rebuild(data, [trials[row] for row in rows], starts[rows] - shifts, rows)
-        for name in ["shift", "onset"] if "onset" in moved.coords else ["shift"]:
-            earlier = moved[name].values if name in moved.coords else 0
-            moved = moved.assign_coords({name: ("trial", earlier + shifts)})
+        moved = moved.assign_coords(shift=("trial", _earlier_shifts(data)[rows] + shifts))
+        for name in {"onset", "source_onset"} & set(moved.coords):
+            moved = moved.assign_coords({name: ("trial", moved[name].values + shifts)})
         return self._recorded(moved, data, outcome={"left_out": dropped})

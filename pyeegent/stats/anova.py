@@ -8,7 +8,7 @@ import scipy
 import xarray as xr
 
 from pyeegent.stats import residuals, subjects
-from pyeegent.stats.stacking import require_dim
+from pyeegent.stats.contrasts import require_dim
 
 
 class Anova(NamedTuple):

@@ -12,8 +12,8 @@ from pyeegent import _checks
 from pyeegent._messages import listing, warn
 from pyeegent.kernels.stretches import Block
 from pyeegent.stats import residuals, subjects
+from pyeegent.stats.contrasts import two_samples
 from pyeegent.stats.permutation import PermutationResult, permute
-from pyeegent.stats.stacking import two_samples
 
 
 class Correlation(NamedTuple):

@@ -8,11 +8,11 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent._messages import listing, warn
+from pyeegent.core.alignment import align_axis
 from pyeegent.core.history import with_step
 from pyeegent.core.variables import main_variable
 from pyeegent.kernels.stretches import Block
-from pyeegent.stats import residuals, subjects
-from pyeegent.stats.stacking import align_axis, two_samples, warn_of_other_options
+from pyeegent.stats import contrasts, residuals, subjects
 
 _EDGE = ("channel", "channel_to")
 
@@ -86,9 +86,12 @@ def edge_test(
     """
     paired, dim = _checks.flag("paired", paired), _checks.text("dim", dim)
     alpha = _checks.number(above=0, most=0.5)("alpha", alpha)
-    names = "the first sample", "the second sample"
-    one, other = two_samples(_network(first, names[0]), _network(second, names[1]), dim, paired)
-    warn_of_other_options([first, second], names)
+    names = contrasts.SIDES
+    one, other = contrasts.two_samples(
+        _network(first, names[0]), _network(second, names[1]), dim, paired
+    )
+    outcome = contrasts.check_contrast((first, second), (one, other), dim, paired)
+    contrasts.warn_of_pieces(one, dim)
     subjects.require(min(one.sizes[dim], other.sizes[dim]), 2, "each sample of a t-test", dim)
     one, other = (x.transpose(dim, ..., *_EDGE) for x in (one, other))
     a, b = _edges(one, names[0]), _edges(other, names[1])
@@ -111,13 +114,7 @@ def edge_test(
         "p": (test.pvalue, "Uncorrected p"),
         "prob": (scipy.stats.false_discovery_control(test.pvalue), "FDR-corrected p"),
     }
-    # What the samples do not share, such as their condition, does not describe the contrast.
-    coords = {
-        name: x.variable
-        for name, x in one.coords.items()
-        if dim not in x.dims and (x.dims or x.variable.equals(other.coords.variables.get(name)))
-    }
-    result = xr.Dataset(coords=coords)
+    result = xr.Dataset(coords=contrasts.shared_coords(one, other, dim))
     for name, (values, words) in found.items():
         each, matrix = np.full(usable.shape, np.nan), np.full(one.shape[1:], np.nan)
         each[usable] = values
@@ -125,4 +122,6 @@ def edge_test(
         result[name] = one.dims[1:], matrix, {"long_name": words}
     result["mask"] = result["prob"].dims, result["prob"].values <= alpha
     result["df"] = int(test.df[0])
-    return with_step(result, "edge_test", {"paired": paired, "dim": dim, "alpha": alpha}, first)
+    return with_step(
+        result, "edge_test", {"paired": paired, "dim": dim, "alpha": alpha}, first, outcome
+    )

@@ -5,10 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
+import xarray as xr
 
 from pyeegent import _checks
 from pyeegent.kernels.stretches import Block
-from pyeegent.stats import subjects
+from pyeegent.stats import contrasts, subjects
 
 MOST_PERMUTATIONS = 10**7
 check_tail = _checks.integer(least=-1, most=1)
@@ -62,6 +63,17 @@ def permute(
     )
 
 
+def _check_likeness(x: Any, y: Any, paired: bool) -> None:
+    """Values that come from results are checked as the two sides of any contrast are."""
+    if isinstance(x, xr.DataArray) and isinstance(y, xr.DataArray):
+        (dim,) = x.dims
+        other = y.rename({y.dims[0]: dim}) if dim not in (*y.dims, *y.coords) else y
+        if other.dims == x.dims:
+            if paired and dim in x.coords and dim in other.coords:
+                other = other[subjects.locate(x[dim].values, other[dim].values, "y", str(dim))]
+            contrasts.check_contrast((x, y), (x, other), dim, paired)
+
+
 def paired_test(
     x: Any, y: Any, *, tail: int = 0, numrandomization: int = 10_000, seed: int | None = None
 ) -> PermutationResult:
@@ -92,6 +104,7 @@ def paired_test(
     values = subjects.joined({"x": x, "y": y})[0]
     subjects.joined({"y": y, "x": x})  # neither may have a subject that the other lacks
     subjects.require(len(values), 2, "a paired test")
+    _check_likeness(x, y, paired=True)
     settings = np.abs(values).max(), "samples", tail, numrandomization, seed
     return permute([values[:, 0] - values[:, 1]], lambda d: d.mean(axis=-1), *settings)
 
@@ -100,6 +113,7 @@ def _between_blocks(x: Any, y: Any, block: int, unit: str, *settings: Any) -> Pe
     series = [subjects.joined({name: values})[0][:, 0] for name, values in (("x", x), ("y", y))]
     counts = [values.size // block for values in series]
     subjects.require(min(counts), 2, "each of x and y", unit)
+    _check_likeness(x, y, paired=False)
     offset = series[0].mean()
     pieces = [
         piece - offset

@@ -1,125 +1,20 @@
-"""Laying the results of subjects or conditions over each other, bin for bin."""
+"""Joining the results of subjects."""
 
-from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
-from pyeegent._messages import brief, listing, warn
-from pyeegent.core.history import SameContainer, history, with_step
-from pyeegent.core.recording import channel_labels
-from pyeegent.core.selection import align_channels
-from pyeegent.stats.subjects import label_keys, locate
-
-# Steps whose options rightly differ between recordings and between conditions.
-_PERSONAL_STEPS = ("DefineTrials", "ICA", "Realign", "SelectData")
-# Options that may differ between subjects without changing what is measured.
-_INCIDENTAL = (
-    "cv",
-    "trials",
-    "channel",
-    "toi",
-    "timescales",
-    "foi",
-    "backend",
-    "mem_available",
-    "allowgpu",
-    "seed",
-)
-
-
-def _same(first: np.ndarray, second: np.ndarray) -> bool:
-    if first.shape != second.shape:
-        return False
-    if first.dtype.kind in "iuf" and second.dtype.kind in "iuf":
-        return bool(np.allclose(first, second, rtol=1e-9, atol=1e-9))
-    return bool((first == second).all())
-
-
-def align_axis(part: SameContainer, dim: Hashable, ticks: np.ndarray, names: str) -> SameContainer:
-    """`part` in the order of `ticks`, all of which it must have. `names` words the two sides."""
-    own = part[dim].values
-    if np.array_equal(own, ticks):
-        return part
-    if dim == "channel_to":
-        model = xr.DataArray(ticks, {"channel": ticks})
-        rows = xr.DataArray(np.arange(own.size), {"channel": own})
-        order = align_channels([model, rows], [names, names])[1].values
-    elif _same(np.sort(own), np.sort(ticks)):
-        order = np.argsort(own, kind="stable")[np.argsort(np.argsort(ticks, kind="stable"))]
-    else:
-        raise ValueError(
-            f"{dim} differs between {names}: {brief(ticks.tolist())} and {brief(own.tolist())}. "
-            "Compute them with the same options, or select what they share."
-        )
-    part = part.isel({dim: order})
-    return part.assign_coords({dim: (dim, ticks, part[dim].attrs)})
-
-
-def align_bins(
-    parts: Sequence[SameContainer], names: Sequence[str], free: str | None = None
-) -> list[SameContainer]:
-    """Containers with the first one's bins in its order. Only the dimension `free` may differ."""
-    first = parts[0]
-    for part, name in zip(parts, names, strict=True):
-        if set(part.dims) != set(first.dims):
-            raise ValueError(
-                f"The dimensions of {name} are {listing(part.dims)}, but those of {names[0]} are "
-                f"{listing(first.dims)}. Select or average until they agree."
-            )
-    aligned = list(parts)
-    if "channel" in first.dims and any(channel_labels(x) != channel_labels(first) for x in parts):
-        aligned = align_channels(parts, names)
-    for index, name in list(enumerate(names))[1:]:
-        part, both = aligned[index], f"{names[0]} and {name}"
-        for dim in first.dims:
-            if dim not in ("channel", free):
-                part = align_axis(part, dim, first[dim].values, both)
-        # The same scales at another sampling rate are other timescales.
-        timed = "timescale" in first.coords and "timescale" in part.coords
-        if timed and not _same(first["timescale"].values, part["timescale"].values):
-            raise ValueError(f"The timescales of {both} differ. Resample to one rate first.")
-        aligned[index] = part
-    return aligned
-
-
-def check_units(parts: Sequence[xr.DataArray], names: Sequence[str]) -> None:
-    """Refuse values whose stated units differ."""
-    units = {
-        x.attrs["units"]: name for x, name in zip(parts, names, strict=True) if "units" in x.attrs
-    }
-    if len(units) > 1:
-        stated = listing(f"{name} is in {unit}" for unit, name in units.items())
-        raise ValueError(f"The units differ: {stated}. Convert them to one.")
-
-
-def two_samples(
-    first: xr.DataArray, second: xr.DataArray, dim: str, paired: bool
-) -> tuple[xr.DataArray, xr.DataArray]:
-    """Two samples over the same bins; if paired, of the same subjects in the same order."""
-    names = "the first sample", "the second sample"
-    for sample, name in zip((first, second), names, strict=True):
-        require_dim(sample, dim, name)
-    check_units([first, second], names)
-    first, second = align_bins([first, second], names, dim)
-    if paired:
-        if (dim in first.coords) != (dim in second.coords):
-            raise ValueError(f"Only one sample has {dim} labels. Label both, so that they pair up.")
-        locate(second[dim].values, first[dim].values, names[0], dim)
-        second = second.isel({dim: locate(first[dim].values, second[dim].values, names[1], dim)})
-    return first, second.transpose(*first.dims)
-
-
-def require_dim(values: xr.DataArray, dim: str, name: str) -> None:
-    """Refuse values that lack the dimension of the observations, or repeat a label along it."""
-    if dim not in values.dims:
-        raise ValueError(
-            f"There is no dimension {dim!r} in {name}, only {listing(values.dims)}. Join subjects "
-            "with pe.stats.stack_subjects, or name the dimension to test across with dim=."
-        )
-    label_keys(values[dim].values, name, dim)
+from pyeegent._messages import listing
+from pyeegent.core.alignment import align_bins
+from pyeegent.core.counts import as_table, stacked_counts
+from pyeegent.core.history import Container, SameContainer, history, trial_counts, with_step
+from pyeegent.core.identity import label_key
+from pyeegent.core.joins import check_units, joined_attrs, joined_coords
+from pyeegent.core.likeness import STACKING, unlike_histories
+from pyeegent.core.results import is_free_of_unit
+from pyeegent.core.times import on_one_axis, shares_time
+from pyeegent.stats.subjects import label_keys
 
 
 def _labelled(results: Any) -> tuple[list[Any], list[Any]]:
@@ -141,29 +36,38 @@ def _labelled(results: Any) -> tuple[list[Any], list[Any]]:
     return [part["subject"].item() for part in parts], parts
 
 
-def warn_of_other_options(parts: Sequence[Any], names: Sequence[str]) -> None:
-    """A joint result keeps only the first history, which would hide a part analysed otherwise."""
-    models: dict[tuple[str, int], tuple[dict[str, Any], str]] = {}
-    for part, name in zip(parts, names, strict=True):
-        seen: Counter[str] = Counter()
-        for step in history(part):
-            if not step.name[:1].isupper() or step.name in _PERSONAL_STEPS:
-                continue
-            seen[step.name] += 1
-            model, owner = models.setdefault((step.name, seen[step.name]), (step.options, name))
-            for key, value in step.options.items():
-                if key not in _INCIDENTAL and value != model.get(key, value):
-                    warn(
-                        f"In {step.name}, {name} has {key}={brief(value)}, but {owner} has "
-                        f"{brief(model[key])}. Their values may not be comparable."
-                    )
-                    return
+def with_own_label(part: SameContainer, label: Any, labels: Sequence[Any]) -> SameContainer:
+    """A part without its scalar `subject`. Another label than the given one is kept beside it."""
+    if "subject" not in part.coords:
+        return part
+    own = label_key(part["subject"].values.flat[0])
+    if own == label_key(label):
+        return part.drop_vars("subject")
+    if own in map(label_key, labels):
+        raise ValueError(
+            f"The result given for subject {label} has the coordinate subject={own}, which is "
+            "another of the subjects. Correct the label, or drop that coordinate."
+        )
+    return part.drop_vars("source_subject", errors="ignore").rename(subject="source_subject")
+
+
+def _check_variables(parts: Sequence[SameContainer], names: Sequence[str]) -> None:
+    tables = [dict(x.data_vars) if isinstance(x, xr.Dataset) else {"": x} for x in parts]
+    for table, name in zip(tables, names, strict=True):
+        if set(table) != set(tables[0]):
+            raise ValueError(f"{name} has {listing(table)}, but {names[0]} {listing(tables[0])}.")
+    # Beside an entropy, the radius may stay in each subject's own unit, which is kept.
+    by_channel = not is_free_of_unit(next(iter(tables[0].values()), xr.DataArray()))
+    for number, variable in enumerate(tables[0]):
+        check_units([table[variable] for table in tables], names, by_channel and not number)
 
 
 def stack_subjects(results: Mapping[Any, SameContainer] | Sequence[SameContainer]) -> SameContainer:
     """Join the results of subjects along a new dimension, `subject`.
 
-    Channels and all other axes are matched by label. One that a subject lacks is an error.
+    Channels and all other axes are matched by label. One that a subject lacks is an error, as are
+    other units or types of channel. A coordinate that differs comes to lie along `subject`.
+    Subjects that were analysed differently give a warning.
 
     Parameters
     ----------
@@ -174,7 +78,8 @@ def stack_subjects(results: Mapping[Any, SameContainer] | Sequence[SameContainer
     Returns
     -------
     xarray.Dataset or xarray.DataArray, shape (subject, ...)
-        With the first subject's order of bins, channel positions and history.
+        With the first subject's order of bins and history. A channel is `bad` if it is in any
+        subject, and lies at the mean of its positions.
 
     Examples
     --------
@@ -187,18 +92,38 @@ def stack_subjects(results: Mapping[Any, SameContainer] | Sequence[SameContainer
     """
     labels, parts = _labelled(results)
     names = [f"subject {key}" for key in label_keys(labels, "the results")]
-    tables = [x if isinstance(x, xr.Dataset) else x.to_dataset(name="values") for x in parts]
-    for table, name in zip(tables, names, strict=True):
-        if set(table) != set(tables[0]):
-            raise ValueError(f"{name} has {listing(table)}, but {names[0]} {listing(tables[0])}.")
-    for variable in tables[0]:
-        check_units([table[variable] for table in tables], names)
-    parts = [x.drop_vars("subject", errors="ignore") for x in align_bins(parts, names)]
-    first = parts[0]
-    shared = {name: x.variable for name, x in first.coords.items() if "channel" in x.dims}
-    everywhere = set.intersection(*(set(x.coords) for x in parts)) - set(shared)
-    parts = [x.drop_vars(set(x.coords) - everywhere) for x in parts]
-    stacked = xr.concat(parts, "subject", coords="different", compat="equals", join="exact")
-    stacked = stacked.assign_coords(shared).assign_coords(subject=labels)
-    warn_of_other_options(parts, names)
-    return with_step(stacked, "stack_subjects", {}, first)
+    own = [with_own_label(x, label, labels) for x, label in zip(parts, labels, strict=True)]
+    return stack(own, labels, names, originals=parts)[0]
+
+
+def on_own_times(parts: Sequence[SameContainer]) -> list[SameContainer]:
+    """The parts with own times in `time`, unless some have trials that differ in them."""
+    if all("time" in x.dims and shares_time(x) for x in parts):
+        return [on_one_axis(x, "Stacking") for x in parts]
+    return list(parts)
+
+
+def stack(
+    given: Sequence[SameContainer],
+    labels: Sequence[Any],
+    names: Sequence[str],
+    originals: Sequence[Container],
+) -> tuple[SameContainer, xr.DataArray | None]:
+    """The parts along `subject`, and the counts of trials behind them if those are known.
+
+    `originals` are the parts as their last steps left them.
+    """
+    parts = align_bins(on_own_times(given), names)
+    _check_variables(parts, names)
+    parts = [part.expand_dims("subject") for part in parts]
+    coords = joined_coords(parts, names, "subject")
+    bare = [part.reset_coords(drop=True) for part in parts]
+    stacked = xr.concat(bare, "subject", join="exact").assign_coords(coords)
+    stacked = stacked.assign_coords(subject=list(labels))
+    stacked.attrs = joined_attrs(parts)
+    counts = stacked_counts(parts, [trial_counts(part) for part in given], "subject")
+    counts = None if counts is None else counts.assign_coords(subject=list(labels))
+    table = None if counts is None else as_table(counts)
+    outcome = unlike_histories(given, names)
+    first = next((part for part in originals if history(part)), given[0])
+    return with_step(stacked, STACKING, {}, first, outcome, table), counts

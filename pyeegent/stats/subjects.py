@@ -9,16 +9,14 @@ import pandas as pd
 import xarray as xr
 
 from pyeegent._messages import listing
+from pyeegent.core.identity import label_key
 from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.stretches import Block
 
 
 def label_keys(labels: Iterable[Any], owner: str, dim: str = "subject") -> list[str]:
     """Labels as text, in which 7, 7.0 and '7' are the same. None may repeat."""
-    keys = [
-        str(int(x)) if isinstance(x, float | np.floating) and float(x).is_integer() else str(x)
-        for x in labels
-    ]
+    keys = list(map(label_key, labels))
     if repeated := [key for key, count in Counter(keys).items() if count > 1]:
         raise ValueError(
             f"There is more than one entry for {dim} {listing(repeated)} in {owner}. Select one "

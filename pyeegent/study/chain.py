@@ -1,96 +1,75 @@
-"""A study's steps: read from a file or a history, checked, and built for one recording."""
+"""A study's steps: read from a file, from analyses or from a history, and checked."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from pyeegent import _checks, preprocessing
-from pyeegent._messages import listing, suggestion
-from pyeegent.analysis.baseline import BaselineChange
-from pyeegent.analysis.network import NetworkAnalysis
-from pyeegent.analysis.variability import FlexibilityAnalysis, VariabilityAnalysis
+from pyeegent import _checks
+from pyeegent._messages import listing, suggestion, warn
+from pyeegent._version import __version__
+from pyeegent.core import recipes
 from pyeegent.core.analysis import Analysis
-from pyeegent.core.history import Step
-from pyeegent.core.recipes import portable as replayable
-from pyeegent.decoding import FlexibilityDecoding
-from pyeegent.stats.cluster.analysis import ClusterStatistics
+from pyeegent.core.history import Step, is_origin
+from pyeegent.core.likeness import STACKING
+from pyeegent.core.recipes import named_files
 
-Chain = tuple[tuple[str, dict[str, Any]], ...]
-
-OWN_EVENTS = "recording"
-_OF_RESULTS = (
-    BaselineChange,
-    ClusterStatistics,
-    FlexibilityAnalysis,
-    NetworkAnalysis,
-    VariabilityAnalysis,
-)
-_OF_SEVERAL = (preprocessing.AppendData, FlexibilityDecoding)
+Chain = tuple[Step, ...]
+OWN_FILE = "recording"
 
 
-def _known_steps() -> dict[str, type[Analysis]]:
-    kinds = Analysis._by_name.items()
-    return {name: kind for name, kind in kinds if kind._declared and not name.startswith("_")}
-
-
-def _name_and_options(entry: Any) -> tuple[str, Any]:
+def _as_step(entry: Any) -> Step:
     if isinstance(entry, Step):
-        return entry.name, replayable(entry)
+        return entry
+    name, options = entry, {}
     if isinstance(entry, Analysis):
-        return type(entry).__name__, entry.options
-    if isinstance(entry, str):
-        return entry, {}
-    if isinstance(entry, Mapping) and len(entry) == 1:
+        name, options = entry._name, entry.options
+    elif isinstance(entry, Mapping) and len(entry) == 1:
         ((name, options),) = entry.items()
-        if isinstance(options, Mapping | None):
-            return name, options or {}
-    raise _checks.refusal("A step", "a name with its options indented below it", entry)
+    if not isinstance(name, str) or not isinstance(options, Mapping | None):
+        raise _checks.refusal("A step", "a name with its options indented below it", entry)
+    if is_origin(name) or name == STACKING:
+        raise ValueError(f"{name} is no step of a study, which reads and gathers by itself.")
+    return Step(name, dict(options or {}), __version__, {})
 
 
-def _checked(name: str, options: Mapping[str, Any]) -> dict[str, Any]:
-    known = _known_steps()
-    if name not in known:
+def _spelt_out(step: Step) -> Step:
+    """The step with all its options checked."""
+    if step.name == STACKING:
+        return step
+    if step.name not in Analysis._by_name:
+        known = sorted(name for name, kind in Analysis._by_name.items() if name == kind.__name__)
         raise ValueError(
-            f"There is no such step.{suggestion(name, known)} There are "
-            f"{listing(sorted(known), 60)}."
+            f"There is no such step.{suggestion(step.name, known)} There are {listing(known, 60)}."
         )
-    if issubclass(known[name], _OF_SEVERAL):
-        raise ValueError("It takes several recordings, but a study's steps run on one at a time.")
-    # Events that are named are read for each recording, so a stand-in is checked in their place.
-    named = {"events": options["events"]} if isinstance(options.get("events"), str) else {}
-    analysis = known[name]({**options, **dict.fromkeys(named, {"onset": [0]})})  # noqa: RUF024
-    return {key: value for key, value in (analysis.options | named).items() if value is not None}
+    analysis = recipes.outline(step)
+    analysis._check_runnable()
+    options = analysis.options | {name: str(x) for name, x in named_files(step).items()}
+    return step._replace(options={key: x for key, x in options.items() if x is not None})
 
 
-def check_chain(steps: Any) -> Chain:
-    """Each step's name and checked options, in an order that can run."""
-    if isinstance(steps, str | Mapping) or not isinstance(steps, Sequence) or not steps:
-        raise _checks.refusal("steps", "a list of steps, in YAML each after a dash", steps)
-    chain, result_of = [], None
-    # A history begins with how the data came in, which the study does itself.
-    entries = [x for x in steps if not (isinstance(x, Step) and x.name[:1].islower())]
-    for number, entry in enumerate(entries, start=1):
-        name, options = _name_and_options(entry)
+def read_chain(steps: Any) -> Chain:
+    """The steps with their options checked. How the data came in is the study's own business."""
+    if isinstance(steps, str | Mapping) or not isinstance(steps, Sequence):
+        steps = ()
+    chain = []
+    for number, step in enumerate(recipes.recipe_of([_as_step(x) for x in steps]), start=1):
         try:
-            chain.append((name, _checked(name, options)))
-            kind = Analysis._by_name[name]
-            if kind is not preprocessing.SelectData and issubclass(kind, _OF_RESULTS) != bool(
-                result_of
-            ):
-                raise ValueError(
-                    f"It takes a recording, but {result_of} before it gives a result."
-                    if result_of
-                    else "It takes a result, so an analysis must come before it."
-                )
+            chain.append(_spelt_out(step))
         except (ValueError, TypeError) as error:
-            raise ValueError(f"Step {number}, {name}: {error}") from None
-        result_of = result_of or (None if name in preprocessing.__all__ else name)
+            raise ValueError(f"Step {number}, {step.name}: {error}") from None
+    if not chain:
+        raise ValueError("steps must be a list of one or more steps, in YAML each after a dash.")
     return tuple(chain)
 
 
-def built(chain: Chain, n_jobs: int | None) -> list[Analysis]:
-    """The analyses of a chain whose events are tables or files."""
-    kinds = [Analysis._by_name[name] for name, _ in chain]
-    return [
-        kind(options | ({"n_jobs": n_jobs} if n_jobs and "n_jobs" in kind._declared else {}))
-        for kind, (_, options) in zip(kinds, chain, strict=True)
-    ]
+def check_chain(chain: Sequence[Step], recordings: int, from_history: bool) -> set[str]:
+    """Refuse steps that cannot run on so many recordings. Returns the dimensions on their way."""
+    steps = recipes.checked_recipe(chain) if from_history else chain
+    dims = recipes.check_order([recipes.outline(step) for step in steps])
+    for step in steps if recordings > 1 else ():
+        suspect = recipes.personal_options(step, suspected=True)
+        for name, instead in (recipes.personal_options(step) | suspect).items():
+            words = f"{step.name}'s {name} fits one recording, but the study has {recordings}."
+            if from_history or name not in suspect:
+                raise ValueError(f"{words} Use {instead}.")
+            warn(f"It seems that {words} Unless it suits all, use {instead}.")
+    return dims

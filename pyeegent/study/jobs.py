@@ -11,15 +11,18 @@ from urllib.parse import quote
 
 import xarray as xr
 
-from pyeegent._messages import collecting
+from pyeegent._messages import collecting, listing, warn
 from pyeegent._version import __version__
-from pyeegent.core.history import Container
-from pyeegent.io import hdf5
-from pyeegent.io.reading import read, read_events
-from pyeegent.study.chain import OWN_EVENTS, Chain, built
+from pyeegent.core import recipes
+from pyeegent.core.analysis import Analysis
+from pyeegent.core.declarations import Bearing
+from pyeegent.core.history import Container, Step, history
+from pyeegent.core.likeness import STACKING
+from pyeegent.core.recipes import named_files
+from pyeegent.io.reading import read
+from pyeegent.study.chain import OWN_FILE, Chain
 
 RECORD = "study"
-_WITHOUT_EFFECT = ("n_jobs", "mem_available")
 
 
 def _with_companions(file: Path) -> list[Path]:
@@ -46,6 +49,7 @@ class Job:
     file: Path
     variable: str | None
     chain: Chain
+    from_history: bool = False
 
     @property
     def name(self) -> str:
@@ -57,16 +61,44 @@ class Job:
     def fingerprint(self) -> str:
         """A digest of all that the result depends on: content, options and the package."""
         digest, files = hashlib.sha256(), [self.file]
-        for name, options in self.chain:
-            relevant = {key: x for key, x in options.items() if key not in _WITHOUT_EFFECT}
-            if isinstance(relevant.get("events"), Path):
-                files.append(relevant.pop("events"))
-            digest.update(json.dumps([name, relevant], sort_keys=True, default=repr).encode())
+        for step in (step for step in self.chain if step.name != STACKING):
+            declared = Analysis._by_name[step.name]._declared
+            named = {key: x for key, x in named_files(step).items() if x != OWN_FILE}
+            files += named.values()
+            relevant = {
+                key: x
+                for key, x in step.options.items()
+                if declared[key].bearing is not Bearing.NONE and key not in named
+            }
+            digest.update(json.dumps([step.name, relevant], sort_keys=True, default=repr).encode())
         for file in (part for each in files for part in _with_companions(each)):
             with file.open("rb") as stream:
                 digest.update(hashlib.file_digest(stream, "sha256").digest())
-        digest.update(f"{self.variable} {__version__}".encode())
+        digest.update(f"{self.variable} {self.from_history} {__version__}".encode())
         return digest.hexdigest()
+
+    def steps_for(self, data: Container) -> list[Step]:
+        """The steps to run on this recording. Of a history, those that it has not had yet."""
+        if self.from_history:
+            return recipes.still_to_do(self.chain, history(data))
+        had = recipes.recipe_of(history(data))
+        if twice := [x.name for x in self.chain if any(recipes.is_same_step(x, y) for y in had)]:
+            warn(
+                f"The file has had {listing(twice)} with the same options already, and gets it "
+                "again. To pass over what a file has had, set from_history: yes."
+            )
+        return list(self.chain)
+
+    def _with_own_files(self, step: Step) -> Step:
+        """The step with what it takes from the recording's own file, such as its events."""
+        declared = Analysis._by_name[step.name]._declared
+        own = {
+            name: reader(self.file, self.variable)
+            for name, value in named_files(step).items()
+            if value == OWN_FILE and (reader := declared[name].reader)
+        }
+        # The study has checked whose options these are.
+        return step._replace(options=step.options | own, outcome={})
 
     def compute(self, fingerprint: str, n_jobs: int | None) -> Container:
         """The result, with a record of the fingerprint, the warnings and the trials."""
@@ -74,18 +106,12 @@ class Job:
 
         limits = threadpoolctl.threadpool_limits(n_jobs) if n_jobs and n_jobs > 0 else nullcontext()
         with collecting() as warnings, limits:
-            chain = tuple(
-                (name, options | {"events": read_events(self.file, self.variable)})
-                if options.get("events") == OWN_EVENTS
-                else (name, options)
-                for name, options in self.chain
-            )
             data = read(self.file, self.variable)
+            steps = [self._with_own_files(x) for x in recipes.checked_recipe(self.steps_for(data))]
             trials = [("read", data.sizes.get("trial"))]
-            for analysis in built(chain, n_jobs):
-                data = analysis.run(data)
+            for name, data in recipes.run_steps(steps, data, n_jobs):  # noqa: B020
                 if isinstance(data, xr.DataArray):
-                    trials.append((type(analysis).__name__, data.sizes.get("trial")))
+                    trials.append((name, data.sizes.get("trial")))
         record = {
             "fingerprint": fingerprint,
             "warnings": list(dict.fromkeys(warnings)),
@@ -97,11 +123,3 @@ class Job:
 def record_of(result: Container) -> dict[str, Any]:
     """What `Job.compute` recorded."""
     return dict(json.loads(result.attrs.get(RECORD, "{}")))
-
-
-def is_current(file: Path, fingerprint: str) -> bool:
-    """Whether a file is a whole result with this fingerprint."""
-    try:
-        return record_of(hdf5.load(file)).get("fingerprint") == fingerprint
-    except (OSError, ValueError):
-        return False

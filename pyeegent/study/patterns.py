@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 _FIELD = r"\{([A-Za-z_]\w*)\}"
+_BETWEEN_WORDS = r"(?:(?<![^\W_])|(?![^\W_]))"
 
 
 def fields_of(pattern: str) -> list[str]:
@@ -18,17 +19,36 @@ def filled(pattern: str, values: Mapping[str, str]) -> str:
     return re.sub(_FIELD, lambda field: values[field[1]], pattern)
 
 
-def matching(pattern: str, names: Iterable[str]) -> list[tuple[str, dict[str, str]]]:
-    """The names that fit, each with its fields' values. A repeated field has one value."""
+def _expression(pattern: str, greedy: bool) -> str:
     expression, seen = "", set()
-    for index, part in enumerate(re.split(_FIELD, pattern)):
+    parts = re.split(_FIELD, pattern)
+    for index, part in enumerate(parts):
         if index % 2 == 0:
             expression += re.escape(part).replace(r"\*", "[^/]*")
-        else:
-            expression += f"(?P={part})" if part in seen else f"(?P<{part}>[^/]+?)"
-            seen.add(part)
-    found = ((name, re.fullmatch(expression, name)) for name in sorted(names))
-    return [(name, match.groupdict()) for name, match in found if match]
+            continue
+        touching = not parts[index + 1] and index + 2 < len(parts)
+        field = f"(?P<{part}>[^/]+{'' if greedy and touching else '?'})"
+        # Beside a star, nothing says where a field ends, so it takes whole words.
+        expression += _BETWEEN_WORDS * parts[index - 1].endswith("*")
+        expression += f"(?P={part})" if part in seen else field
+        expression += _BETWEEN_WORDS * parts[index + 1].startswith("*")
+        seen.add(part)
+    return expression
+
+
+def matching(pattern: str, names: Iterable[str]) -> list[tuple[str, dict[str, str]]]:
+    """The names that fit, each with its fields' values. A repeated field has one value."""
+    readings, found = [re.compile(_expression(pattern, greedy)) for greedy in (False, True)], []
+    for name in sorted(names):
+        first, second = (reading.fullmatch(name) for reading in readings)
+        if first and second:
+            if first.groupdict() != second.groupdict():
+                raise ValueError(
+                    f"{name} can be read as {first.groupdict()} or as {second.groupdict()}. Put "
+                    f"the text that separates the fields into {pattern!r}, or make them one."
+                )
+            found.append((name, first.groupdict()))
+    return found
 
 
 def files_like(pattern: str, folder: Path) -> list[tuple[str, dict[str, str]]]:

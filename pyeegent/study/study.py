@@ -11,32 +11,24 @@ import yaml
 from pyeegent import _checks, datasets
 from pyeegent._messages import collecting, listing, warn
 from pyeegent.core.analysis import Cfg, as_mapping, check_names
-from pyeegent.core.history import Container
+from pyeegent.core.history import Container, Step
+from pyeegent.core.likeness import STACKING
 from pyeegent.core.progress import progress
+from pyeegent.core.recipes import named_files
 from pyeegent.core.text import PathLike, existing_file
 from pyeegent.io import hdf5
 from pyeegent.io.files import replacing
+from pyeegent.io.reading import read
 from pyeegent.kernels.threads import check_n_jobs
 from pyeegent.study import executors, patterns
-from pyeegent.study.chain import OWN_EVENTS, Chain, check_chain
+from pyeegent.study.chain import OWN_FILE, Chain, check_chain, read_chain
+from pyeegent.study.folder import Folder
 from pyeegent.study.gathering import gather
-from pyeegent.study.jobs import Job, is_current, record_of
+from pyeegent.study.jobs import Job, record_of
 from pyeegent.study.report import render
 
 _SETTINGS = dict.fromkeys(["recordings", "dataset", "select", "variable", "steps", "output"])
-_AXES = (
-    "channel",
-    "channel_to",
-    "time",
-    "trial",
-    "scale",
-    "timescale",
-    "freq",
-    "label",
-    "recording",
-)
-# Options whose values belong to the one recording that they were chosen for.
-_PERSONAL = ("events", "trl", "component", "cv")
+_MODE = "from_history"  # a setting that `steps` implies if it is a history, and that `save` writes
 
 
 class StudyOutcome(NamedTuple):
@@ -47,10 +39,6 @@ class StudyOutcome(NamedTuple):
     computed: list[str]
     skipped: list[str]
     failed: dict[str, str]
-
-
-def _is_personal(option: str, value: Any) -> bool:
-    return isinstance(value, list | tuple | dict) if option == "cv" else not isinstance(value, str)
 
 
 def _for_yaml(value: Any) -> Any:
@@ -72,8 +60,9 @@ class Study:
     recordings : str
         A file name with the field ``{subject}``, any other fields, and ``*`` for any text.
     steps : list
-        Analyses; or ``{name: options}``; or a result's `history`. The option `events` can be
-        "recording", for each one's own events, or a file name with fields.
+        Analyses; or ``{name: options}``; or a result's `history`, whose leading steps are passed
+        over for a file that has had them. The option `events` can be "recording", for each one's
+        own events, or a file name with fields.
     output : path
         The folder for the results and the report.
     select : dict, optional
@@ -111,7 +100,7 @@ class Study:
             zip(_SETTINGS, (recordings, dataset, select, variable, steps, output), strict=True)
         )
         settings = as_mapping(cfg) | as_mapping(given)
-        check_names("A study", settings, _SETTINGS)
+        check_names("A study", settings, _SETTINGS | {_MODE: None})
         if missing := [name for name in ("recordings", "steps", "output") if name not in settings]:
             raise ValueError(f"A study needs {listing(missing)}.")
         for name in {"recordings", "output", "dataset", "variable"} & settings.keys():
@@ -124,22 +113,23 @@ class Study:
             if isinstance(cfg, str | os.PathLike)
             else Path.cwd()
         )
-        self._settings, self._chain = settings, check_chain(settings["steps"])
+        self._settings, self._chain = settings, read_chain(settings["steps"])
+        stated = _checks.flag(_MODE, settings.pop(_MODE, False)) and steps is None
+        self._from_history = stated or any(isinstance(x, Step) for x in settings["steps"])
+        if not self._from_history:
+            check_chain(self._chain, 1, False)  # before any file is looked for, or fetched
         self._output = self._folder / Path(settings["output"]).expanduser()
         nearest = next(x for x in (self._output, *self._output.parents) if x.exists())
         if not nearest.is_dir() or not os.access(nearest, os.W_OK):
             raise OSError(f"output cannot be written: {nearest} is read-only, or not a folder.")
+        self._results = Folder(self._output)
         self._jobs = self._find_jobs()
 
     def _found(self) -> list[tuple[Path, dict[str, str]]]:
         pattern, dataset = self._settings["recordings"], self._settings.get("dataset")
         fields = patterns.fields_of(pattern)
-        taken = [*_AXES, *(options.get("groupby") for _, options in self._chain)]
-        if "subject" not in fields or any(name in taken for name in fields):
-            raise ValueError(
-                f"recordings needs the field {{subject}}, and none named like an axis of the "
-                f"result, but is {pattern!r}."
-            )
+        if "subject" not in fields:
+            raise ValueError(f"recordings needs the field {{subject}}, but is {pattern!r}.")
         if dataset:
             dataset = _checks.choice(*datasets.manifest())("dataset", dataset)
             found = patterns.matching(pattern, datasets.manifest()[dataset]["files"])
@@ -172,79 +162,110 @@ class Study:
 
     def _chain_for(self, fields: Mapping[str, str]) -> Chain:
         chain = []
-        for name, options in self._chain:
-            if isinstance(events := options.get("events"), str) and events != OWN_EVENTS:
-                if unknown := set(patterns.fields_of(events)) - fields.keys():
+        for step in self._chain:
+            files = {}
+            for name, pattern in named_files(step).items():
+                if unknown := set(patterns.fields_of(pattern)) - fields.keys():
                     raise ValueError(
-                        f"events has the field {listing(unknown)}, which recordings lacks."
+                        f"{name} has the field {listing(unknown)}, which recordings lacks."
                     )
-                file = self._folder / Path(patterns.filled(events, fields)).expanduser()
-                options = options | {"events": existing_file(file)}
-            chain.append((name, options))
+                if pattern != OWN_FILE:
+                    file = self._folder / Path(patterns.filled(pattern, fields)).expanduser()
+                    files[name] = existing_file(file)
+            chain.append(step._replace(options=step.options | files))
         return tuple(chain)
+
+    def _check_steps(self, jobs: Sequence[Job]) -> None:
+        """Refuse steps that cannot run on these recordings."""
+        try:
+            dims = check_chain(self._chain, len(jobs), self._from_history)
+        except ValueError:
+            if not self._from_history:
+                raise
+            dims = set()
+            for job in jobs:  # the files may be past the steps that cannot be repeated
+                with collecting():
+                    try:
+                        data = read(job.file, job.variable)
+                    except (OSError, ValueError):
+                        continue  # the run will name it
+                dims |= check_chain(job.steps_for(data), len(jobs), True)
+        if taken := [name for name in jobs[0].fields if name in (*dims, "timescale", "recording")]:
+            raise ValueError(
+                f"recordings needs the field {{subject}}, and none named like an axis of the "
+                f"result, but has {{{taken[0]}}}."
+            )
 
     def _find_jobs(self) -> list[Job]:
         jobs: dict[str, Job] = {}
         for file, fields in self._found():
-            job = Job(fields, file, self._settings.get("variable"), self._chain_for(fields))
+            job = Job(
+                fields,
+                file,
+                self._settings.get("variable"),
+                self._chain_for(fields),
+                self._from_history,
+            )
             if (rival := jobs.setdefault(job.name.casefold(), job)) is not job:
                 raise ValueError(
                     f"{rival.file} and {file} have the same fields. Add a field that differs."
                 )
-        for name, options in self._chain if len(jobs) > 1 else ():
-            given = {key: options[key] for key in _PERSONAL if key in options}
-            if personal := [key for key, value in given.items() if _is_personal(key, value)]:
-                raise ValueError(
-                    f"{name}'s {personal[0]} fits one recording, but the study has {len(jobs)}. "
-                    "Use events: recording, or a file name with fields; for ICA, eogchannel; and "
-                    "for cv, a number of folds."
-                )
-        output = self._output.resolve()
-        for file in (job.file.resolve() for job in jobs.values()):
-            if file == output / "all.h5" or file.parent == output / "recordings":
+        self._check_steps(list(jobs.values()))
+        for file in (job.file for job in jobs.values()):
+            if self._results.writes(file):
                 raise ValueError(
                     f"{file} lies where the study writes its results. Give output a folder of "
                     "its own, which recordings does not reach."
                 )
         return list(jobs.values())
 
-    def _file_of(self, job: Job) -> Path:
-        return self._output / "recordings" / f"{job.name}.h5"
-
-    def _outdated(self, failed: dict[str, str]) -> list[tuple[Job, str]]:
-        work = []
+    def _survey(self, failed: dict[str, str]) -> tuple[list[tuple[Job, str]], dict[str, Path]]:
+        """The jobs to compute with their fingerprints, and the files of those that are done."""
+        work, done = [], {}
         for job in self._jobs:
             try:
                 fingerprint = job.fingerprint()
             except OSError as error:
                 failed[job.name] = str(error)
                 continue
-            if not is_current(self._file_of(job), fingerprint):
+            if (file := self._results.find(job.name, fingerprint)) is None:
                 work.append((job, fingerprint))
-        return work
+            else:
+                done[job.name] = file
+        return work, done
+
+    def _pairs(self) -> list[tuple[str, dict[str, Any]]]:
+        """Each step's name and options."""
+        return [(step.name, dict(step.options)) for step in self._chain if step.name != STACKING]
 
     def plan(self) -> dict[str, str]:
         """For each recording, what `run` would do, and with which file. Nothing is written."""
         self._jobs = self._find_jobs()
         failed: dict[str, str] = {}
-        waiting = {job.name for job, _ in self._outdated(failed)}
+        waiting = {job.name for job, _ in self._survey(failed)[0]}
         states = dict.fromkeys(waiting, "to compute") | dict.fromkeys(failed, "unreadable")
         return {job.name: f"{states.get(job.name, 'up to date')}: {job.file}" for job in self._jobs}
 
     def save(self, path: PathLike) -> None:
         """Write the study as YAML, with every option of every step spelt out."""
         folder = Path(path).expanduser().resolve().parent
-        settings: dict[str, Any] = self._settings | {
-            "steps": [{name: dict(options)} for name, options in self._chain]
-        }
+        settings: dict[str, Any] = (
+            self._settings | {_MODE: True} if self._from_history else dict(self._settings)
+        )
+        pairs = self._pairs()
+        settings["steps"] = [{name: options} for name, options in pairs]
         places = [
             (settings, "output"),
             *([] if "dataset" in settings else [(settings, "recordings")]),
         ]
-        places += [(x, "events") for step in settings["steps"] for x in step.values()]
+        places += [
+            (options, key)
+            for name, options in pairs
+            for key, value in named_files(Step(name, options, "", {})).items()
+            if value != OWN_FILE
+        ]
         for owner, key in places if folder != self._folder.resolve() else ():
-            if isinstance(owner.get(key), str) and (key, owner[key]) != ("events", OWN_EVENTS):
-                owner[key] = str(self._folder / Path(owner[key]).expanduser())
+            owner[key] = str(self._folder / Path(owner[key]).expanduser())
         try:
             text = yaml.safe_dump(
                 _for_yaml(settings), sort_keys=False, default_flow_style=None, allow_unicode=True
@@ -256,13 +277,23 @@ class Study:
         with replacing(path) as temporary:
             temporary.write_text(text, "utf-8")
 
-    def _compute(
-        self,
-        work: Sequence[tuple[Job, str]],
-        client: Any,
-        n_jobs: int | None,
-        failed: dict[str, str],
-    ) -> None:
+    def _compute(self, client: Any, n_jobs: int | None, failed: dict[str, str]) -> list[str]:
+        """Bring each recording's result up to date. Returns the names of those computed."""
+        work, done = self._survey(failed)
+        current = [name for name, file in done.items() if file == self._results.file_of(name)]
+        outdated = [job.name for job in self._jobs if job.name not in current]
+
+        def make_way() -> None:
+            # Only settings that have given a result displace those of the earlier ones.
+            if outdated:
+                self._results.set_aside_gathered()
+            while outdated:
+                self._results.set_aside(outdated.pop())
+
+        for name, file in done.items():
+            make_way()
+            if name not in current:
+                self._results.store(name, file)
         finished = (
             executors.run_here(work, n_jobs)
             if client is None
@@ -274,15 +305,20 @@ class Study:
                     if isinstance(outcome, str):
                         failed[job.name] = outcome
                     else:
-                        hdf5.save(outcome, self._file_of(job))
+                        make_way()
+                        self._results.store(job.name, outcome)
                 except (OSError, TypeError) as error:
                     failed[job.name] = str(error)
                 advance(1)
+        return [job.name for job, _ in work if job.name not in failed]
 
     def _conclude(self, failed: dict[str, str]) -> Container | None:
         """Gather the results, and write the report."""
         done = [job for job in self._jobs if job.name not in failed]
-        results, gathered = {job.name: hdf5.load(self._file_of(job)) for job in done}, None
+        results, gathered = (
+            {job.name: hdf5.load(self._results.file_of(job.name)) for job in done},
+            None,
+        )
         with collecting() as warnings:
             try:
                 if done:
@@ -290,12 +326,13 @@ class Study:
                     gathered = gathered.assign_attrs(
                         {"failed": ", ".join(sorted(failed))} if failed else {}
                     )
-                    hdf5.save(gathered, self._output / "all.h5")
+                    hdf5.save(gathered, self._results.gathered)
             except (ValueError, OSError) as error:
                 failed["all.h5"] = str(error)
+                self._results.set_aside_gathered()
         page = render(
             f"Study: {self._output.name}",
-            self._chain,
+            self._pairs(),
             self._jobs,
             results,
             gathered,
@@ -303,12 +340,12 @@ class Study:
             warnings,
         )
         try:
-            with replacing(self._output / "report.html") as temporary:
+            with replacing(self._results.report) as temporary:
                 temporary.write_text(page, "utf-8", "backslashreplace")
         except OSError as error:
             failed["report.html"] = str(error)
         if count := len(warnings) + sum(len(record_of(x)["warnings"]) for x in results.values()):
-            warn(f"The study has {count} warnings; see {self._output / 'report.html'}.")
+            warn(f"The study has {count} warnings; see {self._results.report}.")
         return gathered
 
     def run(self, client: Any = None, n_jobs: int | None = None) -> StudyOutcome:
@@ -333,22 +370,12 @@ class Study:
         n_jobs = None if n_jobs is None else check_n_jobs("n_jobs", n_jobs)
         self._jobs = self._find_jobs()  # files may have come or gone since
         failed: dict[str, str] = {}
-        with executors.connected(client) as cluster:
-            work = self._outdated(failed)
-            (self._output / "recordings").mkdir(parents=True, exist_ok=True)
-            # What is outdated goes first, so that after a crash it cannot pass for current.
-            stale = [self._output / "all.h5", self._output / "report.html"]
-            stale += [self._file_of(job) for job, _ in work]
-            for file in [
-                *stale,
-                *self._output.glob(".*.part"),
-                *self._output.glob("recordings/.*.part"),
-            ]:
-                file.unlink(missing_ok=True)
-            self._compute(work, cluster, n_jobs, failed)
-        computed = [job.name for job, _ in work if job.name not in failed]
-        skipped = [job.name for job in self._jobs if job.name not in (*computed, *failed)]
-        result = self._conclude(failed)
+        with executors.connected(client) as cluster, self._results.locked():
+            computed = self._compute(cluster, n_jobs, failed)
+            skipped = [job.name for job in self._jobs if job.name not in (*computed, *failed)]
+            result = self._conclude(failed)
         if failed:
-            warn(f"These parts of the study failed: {listing(failed)}.")
+            left = not (computed or skipped) and self._results.gathered.exists()
+            stale = f" The results in {self._output} are still those of an earlier run." * left
+            warn(f"These parts of the study failed: {listing(failed)}.{stale}")
         return StudyOutcome(result, computed, skipped, failed)

@@ -26,6 +26,7 @@ from pyeegent.core.selection import (
     pick_channels,
     pick_trials,
 )
+from pyeegent.core.times import without_starts
 from pyeegent.core.windows import Timeline
 from pyeegent.kernels.backends import DEFAULT_MEMORY, Backend, check_backend, get_backend
 from pyeegent.kernels.pools import Indices
@@ -149,6 +150,11 @@ class EntropyAnalysis(Analysis):
     allowgpu: bool = option(_checks.flag, True, bearing=Bearing.NONE)
 
     @property
+    def _matching(self) -> bool:
+        """Whether samples are compared in pairs, so that a repeated one counts as a match."""
+        return self.method != "permen"
+
+    @property
     def _flow(self) -> Flow:
         variables = (*self._estimator(get_backend("numpy")).blanks, "ntrials")
         last = self.groupby or (self.keeptrials and "trial")
@@ -229,10 +235,13 @@ class EntropyAnalysis(Analysis):
             estimator=self._estimator(backend),
         )
         scales = job.choose_scales(self.timescales)
+        job.warn_of_unfit_trials(self._matching)
         found = job.run(scales, threads)
 
         carried = {name: x[channels] for name, x in coords_along(data, "channel").items()}
         carried |= coords_along(data) | last_axis
+        if self.toi:  # they are each trial's own times already
+            carried = without_starts(carried)
         last = self.groupby or "trial"
         axes: dict[str, Any] = {"channel": carried["channel"], "scale": list(scales)}
         axes |= {"time": list(self.toi)} if self.toi else {}

@@ -10,6 +10,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pyeegent._messages import listing, warn
+from pyeegent.core.identity import COUNTED_TWICE, warn_of_repeats
+from pyeegent.core.limits import require_room
+from pyeegent.core.overlap import repeated_share
 from pyeegent.core.progress import progress
 from pyeegent.core.windows import Timeline
 from pyeegent.kernels.pools import Indices
@@ -25,6 +28,8 @@ from pyeegent.measures.multiscale.engine import (
 )
 
 LARGEST_DEFAULT_SCALE = 42
+_MOST_REPEATED = 0.05
+_MOST_IDLE_SCALES = 10_000
 Mask = NDArray[np.bool_]
 
 
@@ -63,6 +68,28 @@ class EntropyJob:
         if self.toi is None or self.timwin is None:
             return None
         return self.timeline.windows(self.toi, self.timwin)
+
+    def warn_of_unfit_trials(self, matching: bool) -> None:
+        """Warn of windows that few trials hold, and of samples that would match themselves."""
+        if self._windows is not None and self.toi is not None:
+            grouped = self.groups >= 0
+            self.timeline[np.flatnonzero(grouped)].warn_of_few_trials(
+                self._windows[1][:, grouped], "toi", self.toi
+            )
+        harm = "Their samples match themselves, which lowers the entropy."
+        if not matching:
+            warn_of_repeats(self.data, self.trials, self.groups, COUNTED_TWICE)
+            return
+        if warn_of_repeats(self.data, self.trials, self.groups, harm, relabelled=True):
+            return
+        whole = self.timeline.firsts[None], self.timeline.lengths[None]
+        firsts, lengths = self._windows or whole
+        share = repeated_share(self.data, self.trials, self.groups, self.timeline, firsts, lengths)
+        if share > _MOST_REPEATED:
+            warn(
+                f"The pooled trials overlap in the recording: up to {share:.0%} of a window's "
+                f"samples come twice. {harm} Cut trials without overlap, or use shorter windows."
+            )
 
     @cached_property
     def _rows_by_padding(self) -> dict[int, Indices]:
@@ -110,9 +137,18 @@ class EntropyJob:
     def _coarsening(self, scale: int) -> Coarsening:
         return Coarsening(self.coarsegrainmethod, self.filtmethod, scale)
 
+    @cached_property
+    def _longest(self) -> int:
+        return int((self.timeline.lengths if self._windows is None else self._windows[1]).max())
+
+    def _may_fit(self, scale: int) -> bool:
+        """Whether the longest segment can keep enough samples. Other scales need no work."""
+        return scale * (self.estimator.shortest - 1) < self._longest
+
     def _workable(self, scales: Sequence[int]) -> list[int]:
         """The scales at which at least one bin has enough samples."""
-        pending, tried = set(scales), set()
+        pending, tried = set(filter(self._may_fit, scales)), set()
+        scales = [scale for scale in scales if scale in pending]
         for bins in self._bins():
             # Channels without gaps of their own all have the same segments.
             layout = hash((bins.segments.lengths.tobytes(), bins.segments.bounds.tobytes()))
@@ -144,6 +180,11 @@ class EntropyJob:
         """The scales to compute. It is an error if none of them can be."""
         usual = range(1, LARGEST_DEFAULT_SCALE + 1)
         if workable := self._workable(asked or usual):
+            if asked and (idle := sum(not self._may_fit(x) for x in asked)) > _MOST_IDLE_SCALES:
+                raise ValueError(
+                    f"timescales has {idle:,} scales that are longer than the data allow. The "
+                    f"largest scale that works is {max(workable)}."
+                )
             return tuple(asked or workable)
         smaller = self._workable(range(1, min(min(asked), 1000))) if asked else []
         if smaller:
@@ -162,11 +203,18 @@ class EntropyJob:
     def run(self, scales: Sequence[int], threads: int) -> Values:
         """Each variable as channel x scale x window x group."""
         shape = (self.channels.size, len(scales), len(self.toi or [0]), self.groups.max() + 1)
+        require_room(
+            np.prod(shape, dtype=float) * (len(self.estimator.blanks) + 3),
+            "A result of {:,} channels x {:,} scales x {:,} windows x {:,} groups".format(*shape),
+            "Ask for fewer timescales or toi.",
+        )
         found = {name: np.full(shape, blank) for name, blank in self.estimator.blanks.items()}
         ntrials = found["ntrials"] = np.zeros(shape, np.int64)
         flat, enough = np.zeros(shape, bool), np.zeros(shape, bool)
         # The pairs to compare fall with the step, while filtering costs the same at each scale.
-        costs = [1 / self._coarsening(scale).step + 0.1 for scale in scales]
+        costs = {
+            k: 1 / self._coarsening(x).step + 0.1 for k, x in enumerate(scales) if self._may_fit(x)
+        }
 
         def tasks() -> Iterator[tuple[_Bins, Channel, int]]:
             for bins in self._bins():
@@ -177,7 +225,7 @@ class EntropyJob:
                 flat[bins.channel][:, bins.windows, bins.groups] = is_flat
                 ntrials[bins.channel][:, bins.windows, bins.groups] = bins.ntrials
                 if not is_flat.all():
-                    yield from ((bins, channel, index) for index in range(len(scales)))
+                    yield from ((bins, channel, index) for index in costs)
 
         def work(task: tuple[_Bins, Channel, int]) -> tuple[Values, Mask]:
             bins, channel, index = task
@@ -194,7 +242,7 @@ class EntropyJob:
             enough[place] = outcome[1]
             advance(costs[index])
 
-        total = sum(costs) * self.channels.size * len(self._rows_by_padding)
+        total = sum(costs.values()) * self.channels.size * len(self._rows_by_padding)
         with progress(total, "Entropy") as advance:
             run_tasks(work, tasks(), threads, collect)
         for name, blank in self.estimator.blanks.items():

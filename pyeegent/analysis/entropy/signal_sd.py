@@ -36,6 +36,8 @@ class _SDEstimator:
 
 
 class _Radius(EntropyAnalysis, abstract=True):
+    _matching = False
+
     def _estimator(self, backend: Backend) -> Estimator:
         return _SDEstimator(backend, self.m + 1)
 

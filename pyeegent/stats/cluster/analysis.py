@@ -20,17 +20,17 @@ from pyeegent.core.history import Container
 from pyeegent.core.montage import channel_neighbours
 from pyeegent.core.recording import channel_labels
 from pyeegent.core.selection import check_channel, pick_channels
+from pyeegent.core.times import on_one_axis
 from pyeegent.core.variables import between, candidates, main_variable
 from pyeegent.core.windows import check_latency
 from pyeegent.kernels.lattice import Lattice
 from pyeegent.kernels.threads import check_n_jobs, thread_count
+from pyeegent.stats import contrasts
 from pyeegent.stats.cluster import inputs
 from pyeegent.stats.cluster.job import ClusterJob, Clusters
-from pyeegent.stats.cluster.models import Model
 from pyeegent.stats.cluster.neighbours import Neighbours, check_neighbours, linked_channels
 from pyeegent.stats.permutation import MOST_PERMUTATIONS, check_seed, check_tail
 from pyeegent.stats.residuals import check_method
-from pyeegent.stats.stacking import require_dim, warn_of_other_options
 from pyeegent.stats.subjects import named_covariates
 
 _CALLS = {
@@ -112,7 +112,7 @@ class ClusterStatistics(Analysis):
     numrandomization: int | str = option(_check_count, 10_000)
     seed: int | None = option(check_seed, bearing=Bearing.INCIDENTAL)
     dim: str = option(_checks.text, "subject")
-    parameter: str | None = option(_checks.text)
+    parameter: str | None = option(_checks.text, bearing=Bearing.SELECTION)
     channel: tuple[str, ...] = option(check_channel, ("all",), bearing=Bearing.SELECTION)
     latency: tuple[float, float] | None = option(check_latency)
     n_jobs: int | None = option(check_n_jobs, bearing=Bearing.NONE)
@@ -160,8 +160,7 @@ class ClusterStatistics(Analysis):
         """
         if (other is None) != (self.statistic == "onesampleT"):
             raise ValueError(
-                f"statistic={self.statistic!r} is run as .run({_CALLS[self.statistic]}). A history "
-                "holds one input, so only 'onesampleT' can be replayed."
+                f"statistic={self.statistic!r} is run as .run({_CALLS[self.statistic]})."
             )
         if covariates is not None and self.statistic != "correlationT":
             raise ValueError("covariates work only with statistic='correlationT'.")
@@ -170,7 +169,21 @@ class ClusterStatistics(Analysis):
         bins = bins.drop_vars([name for name, x in values.coords.items() if self.dim in x.dims])
         linked, neighbours = self._linked(bins)
         lattice = Lattice.of(linked, [n for axis, n in bins.sizes.items() if axis != "channel"])
-        model = self._model(values, other, covariates)
+        contrasts.warn_of_pieces(values, self.dim)
+        unlike: dict[str, Any] = {}
+        if self.statistic == "onesampleT":
+            model = inputs.one_sample(values, self.dim)
+        elif self.statistic == "correlationT":
+            model = inputs.correlation(values, other, covariates, self.type, self.dim, self._select)
+        else:
+            paired, second = (
+                self.statistic == "depsamplesT",
+                self._sample(other, contrasts.SIDES[1]),
+            )
+            samples = contrasts.two_samples(values, second, self.dim, paired)
+            unlike = contrasts.check_contrast((data, other), samples, self.dim, paired)
+            model = inputs.contrast(*samples, self.dim, paired)
+            bins = xr.DataArray(bins.variable, contrasts.shared_coords(*samples, self.dim))
         job = ClusterJob(model, lattice, self.clusteralpha, self.tail, self.minnbchan)
 
         total = self._permutations(model.count - 1, job.sides)
@@ -178,16 +191,7 @@ class ClusterStatistics(Analysis):
         seed = self.seed if self.seed is not None or exhaustive else secrets.randbits(32)
         rng = None if exhaustive else np.random.default_rng(seed)
         result = self._labelled(job.run(total, rng, thread_count(self.n_jobs)), job, bins)
-        if isinstance(other, xr.DataArray | xr.Dataset) and self.statistic != "correlationT":
-            warn_of_other_options([data, other], ["the first sample", "the second sample"])
-            # A contrast belongs to neither condition.
-            scalars = [
-                name for name, x in bins.coords.items() if not x.dims and name in other.coords
-            ]
-            result = result.drop_vars(
-                [x for x in scalars if not bins[x].variable.equals(other[x].variable)]
-            )
-        outcome = {
+        outcome = unlike | {
             "permutations": total,
             "exhaustive": exhaustive,
             "observations": [str(label) for label in values[self.dim].values],
@@ -197,6 +201,8 @@ class ClusterStatistics(Analysis):
 
     def _select(self, values: xr.DataArray) -> xr.DataArray:
         """The chosen channels and times, along those of the two axes that are there."""
+        if "time" in values.dims:
+            values = on_one_axis(values, "A cluster test")
         if "channel" in values.dims:
             values = values.isel(channel=pick_channels(values, self.channel))
         if self.latency is not None and "time" in values.dims:
@@ -205,7 +211,7 @@ class ClusterStatistics(Analysis):
 
     def _sample(self, data: Any, name: str) -> xr.DataArray:
         values = main_variable(data, self.parameter)
-        require_dim(values, self.dim, name)
+        contrasts.require_dim(values, self.dim, name)
         if not values.size:
             raise ValueError(
                 f"There is nothing in {name}: {dict(values.sizes)}. Check your selection."
@@ -219,14 +225,6 @@ class ClusterStatistics(Analysis):
                 "minnbchan."
             )
         return inputs.in_order(self._select(values), self.dim)
-
-    def _model(self, values: xr.DataArray, other: Any, covariates: Any) -> Model:
-        if self.statistic == "onesampleT":
-            return inputs.one_sample(values, self.dim)
-        if self.statistic == "correlationT":
-            return inputs.correlation(values, other, covariates, self.type, self.dim, self._select)
-        second = self._sample(other, "the second sample")
-        return inputs.contrast(values, second, self.dim, self.statistic == "depsamplesT")
 
     def _linked(self, bins: xr.DataArray) -> tuple[NDArray[np.bool_], Any]:
         """Which channels are neighbours: as a matrix, and by label for the history."""

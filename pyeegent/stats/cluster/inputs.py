@@ -8,10 +8,11 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pyeegent._messages import listing, warn
+from pyeegent.core.alignment import align_bins
 from pyeegent.kernels.stretches import Block
 from pyeegent.stats import subjects
 from pyeegent.stats.cluster.models import Model, RankRegression, Regression, SignFlips, TwoGroups
-from pyeegent.stats.stacking import align_bins, require_dim, two_samples
+from pyeegent.stats.contrasts import require_dim
 
 Select = Callable[[xr.DataArray], xr.DataArray]
 
@@ -93,8 +94,7 @@ def one_sample(values: xr.DataArray, dim: str) -> Model:
 
 
 def contrast(first: xr.DataArray, second: xr.DataArray, dim: str, paired: bool) -> Model:
-    """The test of the first sample less the second."""
-    first, second = two_samples(first, second, dim, paired)
+    """The test of the first sample less the second, which are aligned."""
     if paired:
         subjects.require(len(first), 3, "a paired cluster test", dim)
     else:

@@ -8,8 +8,10 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent._messages import listing
+from pyeegent.core.alignment import same_labels
 from pyeegent.core.labels import locate_label
 from pyeegent.core.recording import channel_labels
+from pyeegent.core.times import on_one_axis
 from pyeegent.core.variables import main_variable
 
 
@@ -135,10 +137,20 @@ def cluster_mean(
         raise ValueError(
             f"The cluster lies over {listing(inside.dims)}, but the measure has none of them."
         )
+    values = on_one_axis(values, "A cluster's mean") if "time" in shared else values
     inside = inside.any([dim for dim in inside.dims if dim not in shared])
     for dim in shared:
         inside = inside.isel({dim: inside.any([x for x in shared if x != dim]).values})
         values = _at(values, dim, inside[dim].values)
+    if (
+        "scale" in shared
+        and all("timescale" in x.coords for x in (inside, values))
+        and not same_labels(inside["timescale"].values, values["timescale"].values)
+    ):
+        raise ValueError(
+            "The measure's scales are other timescales than the cluster's. Compute both at one "
+            "sampling rate."
+        )
     mask = xr.DataArray(inside.variable)
     total = values.astype(np.float64).where(mask, 0).sum(shared, skipna=False, keep_attrs=True)
     return total.copy(data=total.values / int(mask.sum())).rename(values.name)

@@ -1,0 +1,152 @@
+"""What ``ft_freqstatistics`` does before its test: select, average, and line up the inputs."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pyeegent import _checks
+from pyeegent._messages import listing, warn
+from pyeegent.core.alignment import align_bins, align_channels
+from pyeegent.core.analysis import Analysis
+from pyeegent.core.counts import as_table
+from pyeegent.core.declarations import Bearing, Flow, Kind, option
+from pyeegent.core.history import Container
+from pyeegent.core.identity import label_key
+from pyeegent.core.joins import check_units, joined_coords
+from pyeegent.core.labels import canonical
+from pyeegent.core.likeness import unlike_histories
+from pyeegent.core.recording import channel_labels
+from pyeegent.core.selection import check_channel, pick_channels
+from pyeegent.core.times import on_one_axis
+from pyeegent.core.variables import between, main_variable
+from pyeegent.core.windows import check_latency
+from pyeegent.stats.contrasts import trials_each, warn_of_pieces
+
+_AVERAGES = {"avgoverchan": "channel", "avgoverfreq": "freq", "avgovertime": "time"}
+# Coordinates of the output: the column of the design, and the label that the input gave it, or "".
+COLUMN, OWN_LABEL = "design_column", "own_label"
+
+
+def _check_band(name: str, value: Any) -> Any:
+    return None if isinstance(value, str) and value == "all" else _checks.interval()(name, value)
+
+
+def _for_the_test() -> Any:
+    """An option that the twin reads itself, and that is declared so that the history has it."""
+    return option(lambda name, value: np.asarray(value).tolist(), bearing=Bearing.NONE)
+
+
+def _as_rows(part: xr.DataArray) -> xr.DataArray:
+    """An input's observations along `subject`, with their own labels beside them."""
+    dim = next((dim for dim in ("subject", "trial") if dim in part.dims), None)
+    if dim is not None:
+        warn_of_pieces(part, dim)
+    own = part[dim or "subject"].values if (dim or "subject") in part.coords else ""
+    labels = [label_key(x) for x in np.broadcast_to(own, part.sizes.get(dim, 1))]
+    part = part.drop_vars([x for x, c in part.coords.items() if not c.dims or dim in c.dims])
+    part = part.rename({dim: "subject"}) if dim else part.expand_dims("subject")
+    return part.assign_coords({OWN_LABEL: ("subject", labels)})
+
+
+def _check_timescales(parts: Sequence[xr.DataArray], names: Sequence[str]) -> None:
+    """One selected scale may differ between inputs, but must be of the same sampling rate."""
+    periods = {
+        round(float(part["timescale"] / part["scale"]), 9): name
+        for part, name in zip(parts, names, strict=True)
+        if all(x in part.coords and not part[x].ndim for x in ("scale", "timescale"))
+    }
+    if len(periods) > 1:
+        raise ValueError(
+            f"The timescales of {listing(periods.values())} differ. Resample to one rate first."
+        )
+
+
+class Observations(Analysis, name="ft_freqstatistics"):
+    """All inputs along `subject`, numbered from 1 in the order of the design's columns."""
+
+    parameter: str | None = option(_checks.text)
+    channel: tuple[str, ...] | None = option(check_channel)
+    latency: tuple[float, float] | None = option(check_latency)
+    frequency: tuple[float, float] | None = option(_check_band)
+    avgoverchan: bool = option(_checks.flag, False)
+    avgoverfreq: bool = option(_checks.flag, False)
+    avgovertime: bool = option(_checks.flag, False)
+    design: Any = _for_the_test()
+    ivar: Any = _for_the_test()
+    uvar: Any = _for_the_test()
+    correcttail: Any = _for_the_test()
+    clustertail: Any = _for_the_test()
+
+    _flow = Flow(Kind.GROUP, Kind.RESULT, mixes_subjects=True)
+
+    def _selected(self, data: Container) -> xr.DataArray:
+        values = main_variable(data, self.parameter)
+        if "time" in values.dims:
+            values = on_one_axis(values, "A cluster test")
+        if self.channel is not None:
+            values = values.isel(channel=pick_channels(values, self.channel))
+        if self.latency is not None:
+            values = between(values, "time", self.latency, "latency")
+        if self.frequency is not None:
+            values = between(values, "freq", self.frequency, "frequency")
+        return values
+
+    def _averaged(self, values: xr.DataArray) -> xr.DataArray:
+        for name, dim in _AVERAGES.items():
+            if getattr(self, name):
+                if dim not in values.dims:
+                    raise ValueError(
+                        f"{name} needs the dimension {dim}, but got {listing(values.dims)}."
+                    )
+                values = values.mean(dim, skipna=False, keep_attrs=True)
+        return values
+
+    def _aligned(self, parts: Sequence[xr.DataArray], names: Sequence[str]) -> list[xr.DataArray]:
+        """The inputs over the same bins, checked before a mean can hide how they differ."""
+        _check_timescales(parts, names)
+        rows = [_as_rows(part) for part in parts]
+        if not all("channel" in row.dims for row in rows):
+            check_units(parts, names)
+        elif (
+            self.avgoverchan
+            and len({frozenset(map(canonical, channel_labels(x))) for x in rows}) > 1
+        ):
+            check_units(rows, names, by_channel=False)
+            warn(
+                "avgoverchan averages other channels in some inputs than in others. Unless "
+                "that is the contrast, select the same with channel."
+            )
+        else:
+            rows = align_channels(rows, names)
+            check_units(rows, names)
+        return align_bins([self._averaged(row) for row in rows], names, "subject")
+
+    def run(self, data: Container, *others: Container) -> xr.DataArray:
+        """Line up results, each of which is one observation, or several along subject or trial."""
+        given = (data, *others)
+        names = [f"input {k + 1}" for k in range(len(given))]
+        parts = [self._selected(part) for part in given]
+        rows = self._aligned(parts, names)
+        values = xr.Variable.concat([row.variable for row in rows], "subject")
+        numbers = np.arange(1, values.sizes["subject"] + 1)
+        coords = {dim: rows[0][dim].variable for dim in rows[0].indexes}
+        coords |= joined_coords(rows, names, "subject")
+        lined_up = xr.DataArray(values, coords, name=parts[0].name).assign_coords(
+            {"subject": numbers, COLUMN: ("subject", numbers)}
+        )
+        outcome = unlike_histories(given, names)
+        return self._recorded(lined_up, data, outcome, _counts(given, parts, numbers))
+
+
+def _counts(
+    given: Sequence[Container], parts: Sequence[xr.DataArray], numbers: np.ndarray
+) -> dict[str, Any]:
+    """The table of the trials behind each column of the design, with 0 for unknown."""
+    found = []
+    for whole, part in zip(given, parts, strict=True):
+        dim = next((dim for dim in ("subject", "trial") if dim in part.dims), None)
+        each = trials_each(whole, part, dim)
+        found.append(np.zeros(part.sizes.get(dim, 1)) if each is None else each)
+    return as_table(xr.DataArray(np.concatenate(found), {COLUMN: numbers}))
