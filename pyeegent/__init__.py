@@ -15,7 +15,8 @@ from pyeegent.analysis.timelock import TimelockAnalysis
 from pyeegent.analysis.variability import FlexibilityAnalysis, VariabilityAnalysis
 from pyeegent.core.arrays import from_array
 from pyeegent.core.history import history
-from pyeegent.core.montage import channel_neighbours, channel_positions
+from pyeegent.core.montage import channel_positions
+from pyeegent.core.neighbours import channel_neighbours
 from pyeegent.core.recipes import replay
 from pyeegent.fieldtrip.entropy import ft_entropyanalysis, ft_permentropyanalysis
 from pyeegent.fieldtrip.frequency import ft_freqanalysis, ft_freqbaseline

@@ -1,11 +1,10 @@
-"""Where channels lie, and which are neighbours."""
+"""Where channels lie."""
 
 import re
 from collections.abc import Sequence
 from functools import cache
 
 import numpy as np
-import scipy
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -17,28 +16,53 @@ from pyeegent.core.recording import POSITION, channel_labels, channel_types
 Points = NDArray[np.float64]
 Channels = xr.DataArray | xr.Dataset | Sequence[str]
 
-_TEN_TWENTY = "fp1 fp2 f7 f3 fz f4 f8 t7 c3 cz c4 t8 p7 p3 pz p4 p8 o1 o2".split()  # noqa: SIM905
-# An edge of the triangulation this many times its ends' usual spacing runs along the rim.
-_LONGEST_EDGE = 1.75
+_TEMPLATE_CENTRE = np.array([0.0, 0.015, 0.045])
+# Real caps and idealised ones stay within these of the template: in degrees seen from the head's
+# centre, and in metres once the difference between the heads' shapes is taken out.
+_FARTHEST_ANGLE = 40
+_FARTHEST_MISFIT = 0.028
 
 
 @cache
-def _standard() -> dict[str, Points]:
+def standard_sites() -> dict[str, Points]:
     """The 10-05 system on a template head, by canonical label, in the head's coordinates."""
     import mne
 
     montage = mne.channels.make_standard_montage("colin27_1005")
     montage.apply_trans(mne.channels.compute_native_head_t(montage))
-    return {canonical(label): point for label, point in montage.get_positions()["ch_pos"].items()}
+    sites = {canonical(label): point for label, point in montage.get_positions()["ch_pos"].items()}
+    return sites | {"o9": sites["i1"], "o10": sites["i2"]}
+
+
+def numbered_in_banks(names: Sequence[str]) -> bool:
+    """Whether canonical labels run A1 to A32, B1 and so on, where C3 is not the 10-20 one."""
+    numbered = [name for name in names if re.fullmatch(r"[a-h]\d+", name)]
+    odd = [name for name in numbered if name not in standard_sites()]
+    # E1 and E2 are the eyes in sleep recordings, and a 10-20 cap may have further spare inputs.
+    telling = [name for name in odd if name[0] in "abcdf"]
+    return len(telling) > 2 or (len(numbered) == len(names) and bool(telling or odd[2:]))
 
 
 def standard_positions(labels: Sequence[str]) -> Points:
     """Each label's place in the 10-05 system, or NaN."""
     names = [canonical(label) for label in labels]
-    # Caps numbered in banks (A1 to A32, B1 to B32, ...) have a C3 that is not the 10-20 one.
-    banked = sum(bool(re.fullmatch(r"a([3-9]|\d\d)|[bd]\d+", name)) for name in names) > 2
-    known = {} if banked else _standard()
+    known = {} if numbered_in_banks(names) else standard_sites()
     return np.array([known.get(name, np.full(3, np.nan)) for name in names]).reshape(-1, 3)
+
+
+def contradict(own: Points, standard: Points) -> bool:
+    """Whether a channel that has both positions lies elsewhere than its label says."""
+    placed = np.isfinite(own).all(axis=1) & own.any(axis=1)  # zeros stand for no position
+    both = placed & np.isfinite(standard).all(axis=1)
+    if not both.any():
+        return False
+    ours, theirs = own[both] - fit_sphere(own[placed])[0], standard[both] - _TEMPLATE_CENTRE
+    lengths = np.linalg.norm(ours, axis=1) * np.linalg.norm(theirs, axis=1)
+    if ((ours * theirs).sum(axis=1) < np.cos(np.radians(_FARTHEST_ANGLE)) * lengths).any():
+        return True
+    design = np.column_stack([ours, np.ones(len(ours))])
+    misfit = design @ np.linalg.lstsq(design, theirs)[0] - theirs
+    return bool(np.linalg.norm(misfit, axis=1).max() > _FARTHEST_MISFIT)
 
 
 def own_positions(data: xr.DataArray | xr.Dataset) -> Points:
@@ -48,7 +72,8 @@ def own_positions(data: xr.DataArray | xr.Dataset) -> Points:
     return np.column_stack([np.atleast_1d(data[axis].values) for axis in POSITION]).astype(float)
 
 
-def _labels_of(channels: Channels) -> list[str]:
+def labels_of(channels: Channels) -> list[str]:
+    """The labels of a container, or those given."""
     if isinstance(channels, xr.DataArray | xr.Dataset):
         return channel_labels(channels)
     return [str(label) for label in _checks.items("channels", channels)]
@@ -58,7 +83,7 @@ def channel_positions(channels: Channels) -> xr.DataArray:
     """Channel positions: the container's own, or else those of the 10-05 system.
 
     The two are never mixed, since they lie on different heads. The standard ones serve if they
-    cover more of the EEG channels.
+    cover more of the EEG channels, and none of the container's own contradicts its label.
 
     Parameters
     ----------
@@ -77,14 +102,15 @@ def channel_positions(channels: Channels) -> xr.DataArray:
     >>> bool((t3 == t7).all() and t7[0] < 0)
     True
     """
-    labels = _labels_of(channels)
+    labels = labels_of(channels)
     if isinstance(channels, xr.DataArray | xr.Dataset):
         points, eeg = own_positions(channels), np.array(channel_types(channels)) == "eeg"
     else:
         points, eeg = np.full((len(labels), 3), np.nan), np.ones(len(labels), bool)
     if np.isnan(points[eeg]).any():
         standard = np.where(eeg[:, None], standard_positions(labels), np.nan)
-        if np.isnan(standard[eeg]).sum() < np.isnan(points[eeg]).sum():
+        covers_more = np.isnan(standard[eeg]).sum() < np.isnan(points[eeg]).sum()
+        if covers_more and not contradict(points[eeg], standard[eeg]):
             points = standard
     coords = {"channel": labels, "axis": list(POSITION)}
     return xr.DataArray(points, coords, ("channel", "axis"), attrs={"units": "m"})
@@ -114,8 +140,7 @@ def fit_sphere(points: Points) -> tuple[Points, float]:
     distances = np.linalg.norm(points, axis=1)
     if np.ptp(distances) < 0.02 * distances.mean():
         return np.zeros(3), float(distances.mean())
-    centre = np.array([0.0, 0.015, 0.045])  # of the template head
-    return centre, float(np.linalg.norm(points - centre, axis=1).mean())
+    return _TEMPLATE_CENTRE, float(np.linalg.norm(points - _TEMPLATE_CENTRE, axis=1).mean())
 
 
 def flatten(points: Points) -> Points:
@@ -123,85 +148,3 @@ def flatten(points: Points) -> Points:
     x, y, z = (points - fit_sphere(points)[0]).T
     angle, bearing = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
     return np.column_stack([angle * np.cos(bearing), angle * np.sin(bearing)])
-
-
-def _template(names: Sequence[str]) -> list[str]:
-    """The sparsest standard montage that holds these channels, with them added to it."""
-    ten_ten = [
-        name
-        for name in _standard()
-        if re.fullmatch(r"(f|fc|c|cp|p)[z1-6]|(af|po)[z3478]|(f|ft|t|tp|p)[78]|(fp|o)[z12]", name)
-    ]
-    ten_five = [name for name in _standard() if not re.search(r"(9|10)h?$|^[aimn]\w$", name)]
-    if any(name.endswith("h") for name in names):
-        full = ten_five
-    else:
-        # Caps of about 32 channels add these to the 10-20 system.
-        between = r"fpz|oz|poz|(fc|cp)[z1256]|(af|po)[3478]|\w+(9|10)|[am][12]"
-        sparse = all(name in _TEN_TWENTY or re.fullmatch(between, name) for name in names)
-        mirrored = [_mirror(name) for name in names]
-        full = [*_TEN_TWENTY, *mirrored] if sparse else ten_ten
-    return [name for name in dict.fromkeys([*full, *names]) if name in _standard()]
-
-
-def _mirror(name: str) -> str:
-    return re.sub(r"\d+", lambda n: str(int(n[0]) + (1 if int(n[0]) % 2 else -1)), name)
-
-
-def _adjacent(points: Points, mirror: Sequence[int] | None) -> NDArray[np.bool_]:
-    """Which points share an edge of the triangulation, leaving out the long edges of its rim."""
-    linked = np.zeros((len(points), len(points)), bool)
-    try:
-        triangles = scipy.spatial.Delaunay(flatten(points)).simplices
-    except scipy.spatial.QhullError:
-        raise ValueError(
-            "Neighbours need at least three channels that are not in a line."
-        ) from None
-    linked[triangles, np.roll(triangles, 1, axis=1)] = True
-    linked |= linked.T
-    distances = scipy.spatial.distance.cdist(points, points)
-    spacing = np.sort(distances, axis=1)[:, min(2, len(points) - 1)]
-    linked &= distances <= _LONGEST_EDGE * np.maximum.outer(spacing, spacing).clip(spacing.mean())
-    return linked if mirror is None else linked | linked[np.ix_(mirror, mirror)]
-
-
-def channel_neighbours(channels: Channels) -> dict[str, list[str]]:
-    """Each EEG channel's neighbours on the scalp.
-
-    Channels with standard labels are triangulated within a full montage (10-20, 10-10 or 10-05,
-    the sparsest that fits), alike on both sides, which is then cut down to them. Channels far
-    apart therefore stay apart when those between them are missing. Other channels are
-    triangulated by their own positions.
-
-    Parameters
-    ----------
-    channels : xarray.DataArray, xarray.Dataset or list of str
-        A container, whose other types of channel get no neighbours, or labels.
-
-    Returns
-    -------
-    dict of str to list of str
-        Neighbours by label, in your spelling. The relation is symmetric.
-
-    Examples
-    --------
-    >>> import pyeegent as pe
-    >>> pe.channel_neighbours(["Fp1", "F3", "C3", "O1"])
-    {'Fp1': ['F3'], 'F3': ['Fp1', 'C3'], 'C3': ['F3'], 'O1': []}
-    """
-    neighbours: dict[str, list[str]] = {label: [] for label in _labels_of(channels)}
-    if isinstance(channels, xr.DataArray | xr.Dataset):
-        channels = channels.isel(channel=np.array(channel_types(channels)) == "eeg")
-    labels = _labels_of(channels)
-    if np.isnan(standard_positions(labels)).any():
-        linked = _adjacent(required_positions(channels, "Finding neighbours"), None)
-    else:
-        names = [canonical(label) for label in labels]
-        full = _template(names)
-        full += [name for name in map(_mirror, full) if name not in full]
-        mirror = [full.index(_mirror(name)) for name in full]
-        own = [full.index(name) for name in names]
-        linked = _adjacent(standard_positions(full), mirror)[np.ix_(own, own)]
-    for label, row in zip(labels, linked, strict=True):
-        neighbours[label] = [labels[index] for index in np.flatnonzero(row)]
-    return neighbours

@@ -1,4 +1,4 @@
-"""Recordings from arrays, labels, positions and neighbours."""
+"""Recordings from arrays, labels and positions."""
 
 import numpy as np
 import pytest
@@ -113,19 +113,3 @@ def test_types_from_labels():
         "E12": "eeg",
     }
     assert {label: guess_type(label) for label in labels} == labels
-
-
-def test_neighbours_come_from_the_full_montage():
-    full = pe.channel_neighbours(TEN_TWENTY)
-    assert {"Fz", "C3", "C4", "Pz"} <= set(full["Cz"]) and not {"Fp1", "T7", "O1"} & set(full["Cz"])
-    assert all(label in full[other] for label in full for other in full[label])
-    left = ["Fp1", "F7", "F3", "T7", "C3", "P7", "P3", "O1"]
-    assert pe.channel_neighbours(left) == {x: [y for y in full[x] if y in left] for x in left}
-
-
-def test_neighbours_from_own_positions_leave_other_types_out():
-    points = np.vstack([pe.channel_positions(TEN_TWENTY).values, [np.nan] * 3])
-    data = trials(labels=[*(f"E{k}" for k in range(19)), "ECG"], position=points)
-    found = pe.channel_neighbours(data)
-    assert {"E4", "E8", "E10", "E14"} <= set(found["E9"]) and "E17" not in found["E0"]
-    assert found["ECG"] == []

@@ -17,7 +17,7 @@ from pyeegent.core.declarations import (
     option,
 )
 from pyeegent.core.history import Container
-from pyeegent.core.montage import channel_neighbours
+from pyeegent.core.neighbours import channel_neighbours
 from pyeegent.core.recording import channel_labels
 from pyeegent.core.selection import check_channel, pick_channels
 from pyeegent.core.variables import between, candidates, main_variable

@@ -1,14 +1,17 @@
-"""The neighbours that a user gives, as a matrix over the data's channels."""
+"""The neighbours of a cluster test, given or by default, as a matrix over its channels."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
 from pyeegent import _checks
-from pyeegent._messages import listing
+from pyeegent._messages import listing, warn
 from pyeegent.core.labels import find_label
+from pyeegent.core.neighbours import SENSOR_TYPES, channel_neighbours, islands, sensor_types
+from pyeegent.core.recording import channel_labels
 
 Neighbours = dict[str, tuple[str, ...]]
 
@@ -45,3 +48,34 @@ def linked_channels(
             if None not in (places[label], places[other]) and places[label] != places[other]:
                 linked[places[label], places[other]] = True
     return linked | linked.T
+
+
+def default_neighbours(bins: xr.DataArray) -> dict[str, list[str]]:
+    """The neighbours for a test that was given none, with a warning if they fall into islands.
+
+    Neighbours that a user gives are a choice, and the way to be rid of this warning.
+    """
+    labels, types = channel_labels(bins), sensor_types(bins)
+    if len(labels) < 2:
+        return {}
+    neighbours = channel_neighbours(bins)
+    numbers = islands(linked_channels(neighbours, labels))
+    cure = (
+        "If that is meant, pass neighbours=pe.channel_neighbours(data); if not, pass a dict of "
+        "each label's neighbours, or add the channels' positions as x, y and z."
+    )
+    for kind in SENSOR_TYPES:
+        parts = [np.array(labels)[numbers == k] for k in np.unique(numbers[types == kind])]
+        if len(parts) > 1:
+            named = listing((f"[{listing(x, limit=4)}]" for x in sorted(parts, key=len)), limit=6)
+            warn(
+                f"The default neighbours leave the {kind.upper()} channels in {len(parts)} "
+                f"islands, which no cluster can join: {named}. {cure}"
+            )
+    if not np.isin(types, (*SENSOR_TYPES, "component")).any():
+        warn(
+            f"Channels of type {listing(dict.fromkeys(types))} get no default neighbours, so each "
+            "is an island that no cluster can leave. If that is meant, pass neighbours={}; if not, "
+            "pass a dict of each label's neighbours, or set chantype to 'eeg' or 'meg'."
+        )
+    return neighbours
