@@ -8,6 +8,7 @@ import xarray as xr
 
 from pyeegent._messages import listing
 from pyeegent.core.montage import flatten
+from pyeegent.core.times import on_one_axis
 from pyeegent.plot import figures
 from pyeegent.plot.entropy import _edges
 from pyeegent.plot.scalp import FEWEST_CHANNELS, on_head, placed_channels, scalp_map
@@ -91,7 +92,9 @@ def cluster_map(
     import matplotlib.pyplot as plt
 
     inside, number = members(found, cluster)
-    stat = found["stat"].where(inside)
+    # Whatever the channels' units, t has none.
+    stat = found["stat"].where(inside).drop_vars("chanunit", errors="ignore")
+    stat = on_one_axis(stat, "A cluster map")
     others = [dim for dim in stat.dims if dim != "channel"]
     long = [dim for dim in others if stat.sizes[dim] > 1]
     if len(long) > 2:

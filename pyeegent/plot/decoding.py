@@ -1,14 +1,16 @@
 """Figures of decoding results."""
 
-from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from pyeegent.core.history import history
 from pyeegent.plot import figures
 from pyeegent.plot.scalp import scalp_map
+from pyeegent.stats import subjects
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -113,8 +115,28 @@ def feature_scatter(result: xr.Dataset, *, ax: "Axes | None" = None) -> "Figure"
     return figure
 
 
+def _levels(chance: Any, groups: xr.DataArray) -> np.ndarray:
+    """The level of chance for each group of bars: by label, or by position if it has none."""
+    if not isinstance(chance, Mapping) and np.ndim(chance) == 0:
+        return np.full(groups.size, float(chance))
+    dim = str(groups.name)
+    chance = subjects.one_each(chance, "chance", dim)
+    levels, labels = subjects.numbers(chance, "chance"), subjects.labels_of(chance, dim)
+    # Unnamed numbers may be a table's rows, unless they are the very labels of the bars.
+    if labels is None and isinstance(chance, pd.Series) and set(groups.values) <= set(chance.index):
+        labels = chance.index.tolist()
+    if labels is not None:
+        return levels[subjects.locate(groups.values, labels, "chance", dim)]
+    if levels.size not in (1, groups.size):
+        raise ValueError(
+            f"chance has {levels.size} values, but there are {groups.size} groups of bars. Give "
+            f"one number, or one for each {dim}."
+        )
+    return np.full(groups.size, levels)
+
+
 def accuracy_bars(
-    accuracy: xr.DataArray, *, chance: float | xr.DataArray | None = None, ax: "Axes | None" = None
+    accuracy: xr.DataArray, *, chance: Any = None, ax: "Axes | None" = None
 ) -> "Figure":
     """Draw accuracies as bars, grouped by subject, with one colour for each method.
 
@@ -122,8 +144,8 @@ def accuracy_bars(
     ----------
     accuracy : xarray.DataArray, shape (subject, method)
         From 0 to 1. The dimension that groups the bars may have another name.
-    chance : float or xarray.DataArray, shape (subject,), optional
-        A level to mark, such as each subject's `majority_rate`.
+    chance : float, or array_like, Series, dict or DataArray of shape (subject,), optional
+        A level to mark, such as each subject's `majority_rate`. Labelled values are looked up.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, a new figure.
 
@@ -140,6 +162,7 @@ def accuracy_bars(
     """
     dim = next((str(x) for x in accuracy.dims if x != "method"), "subject")
     accuracy = figures.only(accuracy, [dim, "method"], "A bar chart of accuracies")
+    levels = None if chance is None else _levels(chance, accuracy[dim])
     figure, ax = figures.canvas(ax)
     places, width = np.arange(len(accuracy)), 0.8 / accuracy.sizes["method"]
     for index, method in enumerate(accuracy["method"].values):
@@ -151,12 +174,7 @@ def accuracy_bars(
             align="edge",
             label=figures.literal(f" {method}"),
         )
-    if chance is not None:
-        levels = (
-            chance.sel({dim: accuracy[dim]}).values
-            if isinstance(chance, xr.DataArray)
-            else np.full(places.size, chance)
-        )
+    if levels is not None:
         ax.hlines(levels, places - 0.45, places + 0.45, "0.1", "dashed", label=" chance")
     ax.set_xticks(places, [figures.literal(name) for name in accuracy[dim].values])
     ax.set(xlabel=figures.literal(dim.capitalize()), ylabel="Accuracy", ylim=(0, 1))

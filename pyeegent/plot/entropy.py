@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
-from pyeegent.plot import figures
+from pyeegent._messages import collecting, warn
+from pyeegent.core.times import on_one_axis
+from pyeegent.plot import figures, means
 from pyeegent.plot.scalp import FEWEST_CHANNELS, placed_channels, scalp_map
 
 if TYPE_CHECKING:
@@ -30,6 +32,8 @@ def timescale_map(
 ) -> "Figure":
     """Draw entropy as colour, over time (s) and timescale (ms). NaN bins are grey.
 
+    Every bin is a mean over the same channels. A warning says what NaN left out.
+
     Parameters
     ----------
     result : xarray.Dataset or xarray.DataArray, shape (channel, scale, time)
@@ -52,14 +56,14 @@ def timescale_map(
     >>> mse = pe.EntropyAnalysis(toi=[0, 0.2, 0.4], timescales=range(1, 6)).run(data)
     >>> pe.plot.timescale_map(mse, channel="Fz").savefig("map.png")
     """
-    values, title = figures.average_channels(figures.main_variable(result), channel)
+    values, words = means.average(figures.main_variable(result), channel=channel)
     values = figures.only(values, ["scale", "time"], "A timescale map").sortby(["scale", "time"])
     timescales = values["timescale"].values
     colours = figures.colour_scale(values.values, clim)
     figure, ax = figures.canvas(ax)
     x, y = _edges(values["time"].values, 0.1), _edges(timescales, timescales[0])
     mesh = ax.pcolormesh(x, y.clip(0), values.values, rasterized=True, **colours)
-    ax.set(xlabel="Time (s)", ylabel="Timescale (ms)", title=title, facecolor="0.75")
+    ax.set(xlabel="Time (s)", ylabel="Timescale (ms)", title=words["channel"], facecolor="0.75")
     ax.figure.colorbar(mesh, ax=ax, label=figures.caption(values))
     return figure
 
@@ -73,6 +77,8 @@ def entropy_curve(
     ax: "Axes | None" = None,
 ) -> "Figure":
     """Draw entropy against timescale (ms), with one line for each condition if there are any.
+
+    Every point is a mean over the same channels and times. A warning says what NaN left out.
 
     Parameters
     ----------
@@ -98,12 +104,12 @@ def entropy_curve(
     >>> mse = pe.EntropyAnalysis(timescales=range(1, 6)).run(data)
     >>> pe.plot.entropy_curve(mse, channel=["F3", "Fz", "F4"]).savefig("curve.png")
     """
-    values, title = figures.average_channels(figures.main_variable(result), channel)
-    values, when = figures.average_within(values, "time", time)
+    values, words = means.average(figures.main_variable(result), channel=channel, time=time)
     figure, ax = figures.draw_lines(
         values, "scale", values["timescale"], label, ax, "An entropy curve"
     )
-    ax.set(xlabel="Timescale (ms)", title=", ".join(filter(None, [title, "" if label else when])))
+    title = ", ".join(filter(None, [words["channel"], "" if label else words["time"]]))
+    ax.set(xlabel="Timescale (ms)", title=title)
     return figure
 
 
@@ -111,9 +117,9 @@ def _change(values: xr.DataArray) -> tuple[xr.DataArray, str]:
     """Each bin less its mean before time 0 (or over all time), which would hide the change."""
     times = values["time"].values
     before = times < 0 if (times < 0).any() and (times >= 0).any() else np.ones(times.size, bool)
-    baseline, when = figures.average_within(values.isel(time=before), "time", None)
+    baseline, words = means.average(values.isel(time=before), time=None)
     change = (values - baseline).assign_attrs(values.attrs, long_name="Change")
-    return change, f"Change from baseline ({when})"
+    return change, f"Change from baseline ({words['time']})"
 
 
 def overview(result: figures.Result, *, channel: str | Sequence[str] | None = None) -> "Figure":
@@ -142,30 +148,36 @@ def overview(result: figures.Result, *, channel: str | Sequence[str] | None = No
     """
     import matplotlib.pyplot as plt
 
-    values = figures.main_variable(result)
+    values = on_one_axis(figures.main_variable(result), "An overview")
     further = [dim for dim in values.dims if dim not in ("channel", "scale", "time")]
-    pooled = values.mean(further, keep_attrs=True)
-    timed = pooled.sizes.get("time", 1) > 1
-    on_scalp = placed_channels(pooled)[0] if "channel" in pooled.dims else pooled[:0]
+    timed = values.sizes.get("time", 1) > 1
+    on_scalp = placed_channels(values)[0] if "channel" in values.dims else values[:0]
     mappable = (
-        len(on_scalp.dropna("channel", how="all")) >= FEWEST_CHANNELS if on_scalp.size else False
+        len(on_scalp.dropna("channel", how="all")["channel"]) >= FEWEST_CHANNELS
+        if on_scalp.size
+        else False
     )
     panels = 1 + 2 * timed + mappable
     rows, columns = (2, 2) if panels == 4 else (1, panels)
     figure = plt.figure(figsize=(5.2 * columns, 3.9 * rows), layout="constrained")
     axes = iter(figure.subplots(rows, columns, squeeze=False).flat)
-    entropy_curve(values, channel=channel, ax=next(axes))
-    peak = None
-    if timed:
-        timescale_map(pooled, channel=channel, ax=next(axes))
-        change, words = _change(pooled)
-        timescale_map(change, channel=channel, ax=(ax := next(axes)))
-        ax.set_title(words)
+    with collecting() as said:
+        entropy_curve(values, channel=channel, ax=next(axes))
+        if timed:
+            pooled, words = means.average(values, further, channel=channel)
+            for shown, title in (pooled, words["channel"]), _change(pooled):
+                timescale_map(shown, ax=(ax := next(axes)))
+                ax.set_title(title)
         if mappable:
-            on_scalp = _change(on_scalp)[0]
-            peak = float((on_scalp.mean("scale") ** 2).mean("channel").idxmax("time"))
-    if mappable:
-        scalp_map(on_scalp, time=peak, ax=next(axes))
+            on_scalp, peak = means.mean_over(on_scalp, further), None
+            if timed:
+                on_scalp = _change(on_scalp)[0]
+                with collecting():  # this mean only chooses the window
+                    size = means.mean_over(means.mean_over(on_scalp, ["scale"]) ** 2, ["channel"])
+                peak = float(size.idxmax("time"))
+            scalp_map(on_scalp, time=peak, ax=next(axes))
+    for message in dict.fromkeys(said):  # panels may say the same
+        warn(message)
     if further:
         figure.suptitle(figures.literal(f"Maps show the mean over {further[0]}"))
     return figure

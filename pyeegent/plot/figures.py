@@ -7,8 +7,6 @@ import numpy as np
 import xarray as xr
 
 from pyeegent._messages import listing
-from pyeegent.core.recording import channel_types
-from pyeegent.core.selection import pick_channels
 from pyeegent.core.variables import main_variable as main_variable
 
 if TYPE_CHECKING:
@@ -39,51 +37,6 @@ def caption(values: xr.DataArray) -> str:
     """A variable's name with its unit."""
     name = values.attrs.get("long_name") or values.name or "Value"
     return literal(f"{name} ({values.attrs['units']})" if "units" in values.attrs else name)
-
-
-def scalp_channels(values: xr.DataArray) -> str:
-    """The selection that leaves out eye, heart and trigger channels."""
-    return next((kind for kind in ("eeg", "meg") if kind in channel_types(values)), "all")
-
-
-def average_channels(values: xr.DataArray, channel: Any) -> tuple[xr.DataArray, str]:
-    """The mean over the chosen channels, and a title that names them."""
-    if "channel" not in values.coords:
-        return values, ""
-    if "channel" not in values.dims:
-        values = values.expand_dims("channel")
-    chosen = pick_channels(values, scalp_channels(values) if channel is None else channel)
-    labels = values["channel"].values[chosen]
-    title = f"Mean of {len(labels)} channels" if len(labels) > 4 else f"Mean of {listing(labels)}"
-    mean = values.isel(channel=chosen).mean("channel", keep_attrs=True)
-    return mean, literal(labels[0] if len(labels) == 1 else title)
-
-
-def average_within(values: xr.DataArray, axis: str, limits: Any) -> tuple[xr.DataArray, str]:
-    """The mean over `time` or `scale`: all of it, a range, or the nearest value. And its words."""
-    if axis not in values.coords:
-        if limits is not None:
-            raise ValueError(f"{axis}={limits!r} was given, but the result has no {axis}.")
-        return values, ""
-    if axis in values.dims:
-        ticks = values[axis].values
-        low, high = np.ravel(ticks if limits is None else limits).astype(float)[[0, -1]]
-        inside = np.full(ticks.size, limits is None) | (
-            (ticks >= low - 1e-9) & (ticks <= high + 1e-9)
-        )
-        if low == high and ticks.min() <= low <= ticks.max():
-            inside[np.abs(ticks - low).argmin()] = True
-        if not inside.any():
-            raise ValueError(
-                f"{axis}={limits!r} selects nothing: the result's {axis} runs from "
-                f"{ticks.min():g} to {ticks.max():g}{' s' if axis == 'time' else ''}."
-            )
-        values = values.isel({axis: inside})
-    shown = values["timescale" if axis == "scale" and "timescale" in values.coords else axis]
-    ends = dict.fromkeys(f"{float(end):.3g}" for end in (shown.min(), shown.max()))
-    words = f"{' to '.join(ends)} {shown.attrs.get('units', '')}".strip()
-    mean = values.mean(axis, keep_attrs=True) if axis in values.dims else values
-    return mean, words if axis == "time" else f"timescale {words}"
 
 
 def only(values: xr.DataArray, dims: Sequence[str], figure: str) -> xr.DataArray:

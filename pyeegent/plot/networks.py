@@ -8,6 +8,7 @@ import xarray as xr
 
 from pyeegent.core.montage import flatten, required_positions
 from pyeegent.core.networks import NODES, as_networks, symmetric
+from pyeegent.core.times import own_times
 from pyeegent.plot import figures
 
 if TYPE_CHECKING:
@@ -164,9 +165,7 @@ def time_course(
     >>> pe.plot.time_course(pe.NetworkAnalysis().run(nets).clustering).savefig("course.png")
     """
     series = figures.main_variable(values)
-    times = (
-        series["time"] + series.coords.get("trial_start", 0) if "time" in series.dims else series
-    )
+    times = own_times(series) if "time" in series.dims else series
     figure, ax = figures.draw_lines(series, "time", times, label, ax, "A time course")
     ax.set_xlabel("Time (s)")
     return figure

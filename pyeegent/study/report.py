@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from html import escape
 from itertools import pairwise
@@ -17,7 +17,9 @@ from pyeegent.core.analysis import show_option
 from pyeegent.core.history import Container, history
 from pyeegent.core.networks import NODES
 from pyeegent.core.results import ENTROPIES
-from pyeegent.plot import figures
+from pyeegent.core.selection import pick_channels
+from pyeegent.core.times import on_one_axis, shares_time
+from pyeegent.plot import figures, means
 from pyeegent.study.chain import Chain
 from pyeegent.study.jobs import Job, record_of
 
@@ -54,9 +56,34 @@ def _trial_row(result: Container) -> tuple[str, str]:
     return (str(counts[-1][1]) if counts else ""), "\n".join(changes)
 
 
+def _mean(values: xr.DataArray, kept: Sequence[Hashable]) -> xr.DataArray:
+    """The mean over all other dimensions, in which each subject counts once."""
+    if "time" in kept:
+        values = on_one_axis(values, "A mean over trials and subjects")
+    if "trial" in values.dims:
+        # One subject's third trial has nothing to do with another's, and may be only padding.
+        each = [values.isel(subject=[k]) for k in range(values.sizes["subject"])]
+        # Nor have their times, if each trial has its own.
+        within = ["trial"] if shares_time(values) else ["trial", *{"time"} & set(values.dims)]
+        values = xr.concat(
+            [means.mean_over(x, within) for x in each],
+            "subject",
+            coords="minimal",
+            compat="override",
+            join="exact",
+        )
+    return means.mean_over(values, [dim for dim in values.dims if dim not in kept])
+
+
+def _of_mean(draw: Callable[[xr.DataArray], Any], values: xr.DataArray, *kept: Hashable) -> Any:
+    if draw in (plot.overview, plot.scalp_map) and "channel" in values.dims:
+        # A flat eye channel, which is not drawn, must not cost a subject.
+        values = values.isel(channel=pick_channels(values, means.scalp_channels(values)))
+    return draw(_mean(values, kept))
+
+
 def _by_subject(values: xr.DataArray) -> Any:
-    """Each subject's mean, as dots."""
-    values = values.mean([dim for dim in values.dims if dim != "subject"], keep_attrs=True)
+    """One value a subject, as dots."""
     figure, ax = figures.canvas(None)
     ax.plot(values.values, "o")
     ax.set_xticks(range(values.size), map(figures.literal, values["subject"].values), rotation=90)
@@ -67,24 +94,18 @@ def _by_subject(values: xr.DataArray) -> Any:
 def _drawings(result: Container) -> Iterator[Callable[[], Any]]:
     """The figures that suit a result, of the mean over all that they do not show."""
     variables = result.data_vars if isinstance(result, xr.Dataset) else {"avg": result}
-
-    def mean(values: xr.DataArray, *kept: str) -> xr.DataArray:
-        return values.mean([dim for dim in values.dims if dim not in kept], keep_attrs=True)
-
     for name, values in variables.items():
         if name in ENTROPIES:
             further = [
                 x for x in values.dims if x not in ("subject", "trial", "channel", "scale", "time")
             ]
-            yield partial(
-                plot.overview, mean(values, "channel", "scale", "time", *map(str, further[:1]))
-            )
+            yield partial(_of_mean, plot.overview, values, "channel", "scale", "time", *further[:1])
         elif name == "weight":
-            yield partial(plot.adjacency_matrix, mean(values, *NODES))
+            yield partial(_of_mean, plot.adjacency_matrix, values, *NODES)
         elif name == "avg":
-            yield partial(plot.time_course, mean(values, "channel", "time"))
+            yield partial(_of_mean, plot.time_course, values, "channel", "time")
         elif name in ("powspctrm", "sd", "strength"):
-            yield partial(plot.scalp_map, mean(values, "channel"))
+            yield partial(_of_mean, plot.scalp_map, values, "channel")
         elif name in (
             "accuracy",
             "clustering",
@@ -92,7 +113,7 @@ def _drawings(result: Container) -> Iterator[Callable[[], Any]]:
             "global_efficiency",
             "local_efficiency",
         ):
-            yield partial(_by_subject, values)
+            yield partial(_of_mean, _by_subject, values, "subject")
 
 
 def _figures(gathered: Container, fields: Sequence[str]) -> Iterator[str]:
@@ -109,14 +130,16 @@ def _figures(gathered: Container, fields: Sequence[str]) -> Iterator[str]:
         caption = escape(f"All {gathered.sizes['subject']} subjects{words}")
         before, picture = set(plt.get_fignums()), io.BytesIO()
         try:
-            with collecting(), plt.ioff():
+            with collecting() as said, plt.ioff():
                 draw().savefig(picture, format="png", dpi=90)
         except ValueError as error:  # such as channels without positions
             yield f"<p>{caption}: no figure. {escape(str(error))}</p>\n"
         else:
             source = f"data:image/png;base64,{base64.b64encode(picture.getvalue()).decode()}"
-            yield f"<figure><figcaption>{caption}</figcaption>"
-            yield f'<img alt="{caption}" src="{source}"></figure>\n'
+            yield f"<figure><figcaption>{caption}{', but see below' if said else ''}</figcaption>"
+            yield f'<img alt="{caption}" src="{source}">'
+            yield from (f"<p>{escape(text)}</p>" for text in dict.fromkeys(said))
+            yield "</figure>\n"
         finally:
             for number in set(plt.get_fignums()) - before:
                 plt.close(number)
