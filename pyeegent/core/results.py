@@ -6,6 +6,8 @@ from typing import Any
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
+from pyeegent.core.history import history
+
 ENTROPIES = ("sampen", "permen", "fuzzen")
 ENTROPY_VARIABLES = {
     "sampen": {"long_name": "Sample entropy", "units": "nats"},
@@ -20,12 +22,20 @@ ENTROPY_VARIABLES = {
 
 # Units and variables whose numbers are the same whether the samples were in volts or microvolts.
 _PURE_UNITS = ("nats", "normalised", "%")
-_PURE_VARIABLES = (*ENTROPIES, "matches_m", "matches_m1", "ntrials", "dof", "weight", "strength")
+_PURE_VARIABLES = (
+    *(*ENTROPIES, "matches_m", "matches_m1", "ntrials", "dof"),
+    *("weight", "strength", "clustering", "local_efficiency", "stat", "rho", "prob", "mask"),
+)
 
 
 def is_free_of_unit(values: xr.DataArray) -> bool:
     """Whether a variable is known not to depend on the unit of the samples."""
-    return values.attrs.get("units") in _PURE_UNITS or values.name in _PURE_VARIABLES
+    return (
+        values.attrs.get("units") in _PURE_UNITS
+        or values.name in _PURE_VARIABLES
+        or values.dtype == bool
+        or any(x.options.get("baselinetype", "absolute") != "absolute" for x in history(values))
+    )
 
 
 def entropy_result(

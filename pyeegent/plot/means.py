@@ -8,28 +8,22 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pyeegent._messages import listing, warn
-from pyeegent.core.history import history
 from pyeegent.core.recording import channel_types, channel_units
-from pyeegent.core.results import ENTROPIES
+from pyeegent.core.results import is_free_of_unit
 from pyeegent.core.selection import pick_channels
 from pyeegent.core.times import on_one_axis, own_times
 from pyeegent.plot.figures import literal
 
-# Variables whose values do not carry the unit of the signal.
-_UNIT_FREE = (*ENTROPIES, "stat", "rho", "prob", "mask", "strength", "weight")
 _SLACK = 1e-9
 
 
 def require_one_unit(values: xr.DataArray) -> None:
     """Refuse to average channels, or give them one colour scale, if their values' units differ."""
     units = list(dict.fromkeys(channel_units(values))) if "channel" in values.coords else []
-    if len(units) < 2 or values.name in _UNIT_FREE or values.dtype == bool:
+    if len(units) < 2 or is_free_of_unit(values):
         return
     stated = str(values.attrs.get("units", ""))
-    relative = any(
-        step.options.get("baselinetype", "absolute") != "absolute" for step in history(values)
-    )
-    if not (relative or (stated and not stated.startswith(tuple(units)))):
+    if not stated or stated.startswith(tuple(units)):
         raise ValueError(
             f"A figure cannot pool channels in different units ({listing(units)}). Select those of "
             f"one, as in .sel(channel=data.chanunit == {units[0]!r}); or, if these values have no "

@@ -20,7 +20,6 @@ from pyeegent.core.results import ENTROPIES
 from pyeegent.core.selection import pick_channels
 from pyeegent.core.times import on_one_axis, shares_time
 from pyeegent.plot import figures, means
-from pyeegent.study.chain import Chain
 from pyeegent.study.jobs import Job, record_of
 
 _MOST_FIGURES = 8
@@ -147,7 +146,7 @@ def _figures(gathered: Container, fields: Sequence[str]) -> Iterator[str]:
 
 def render(
     title: str,
-    chain: Chain,
+    steps: Sequence[tuple[str, Mapping[str, Any]]],
     jobs: Sequence[Job],
     results: Mapping[str, Container],
     gathered: Container | None,
@@ -159,7 +158,7 @@ def render(
     notes = [(job.name, text) for job, result in done for text in record_of(result)["warnings"]]
     options = [
         (name, ", ".join(f"{key}={show_option(value)}" for key, value in settings.items()))
-        for name, settings in chain
+        for name, settings in steps
     ]
     parts = [
         '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">',

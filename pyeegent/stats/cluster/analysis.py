@@ -17,7 +17,6 @@ from pyeegent.core.declarations import (
     option,
 )
 from pyeegent.core.history import Container
-from pyeegent.core.neighbours import channel_neighbours
 from pyeegent.core.recording import channel_labels
 from pyeegent.core.selection import check_channel, pick_channels
 from pyeegent.core.times import on_one_axis
@@ -28,7 +27,12 @@ from pyeegent.kernels.threads import check_n_jobs, thread_count
 from pyeegent.stats import contrasts
 from pyeegent.stats.cluster import inputs
 from pyeegent.stats.cluster.job import ClusterJob, Clusters
-from pyeegent.stats.cluster.neighbours import Neighbours, check_neighbours, linked_channels
+from pyeegent.stats.cluster.neighbours import (
+    Neighbours,
+    check_neighbours,
+    default_neighbours,
+    linked_channels,
+)
 from pyeegent.stats.permutation import MOST_PERMUTATIONS, check_seed, check_tail
 from pyeegent.stats.residuals import check_method
 from pyeegent.stats.subjects import named_covariates
@@ -233,7 +237,7 @@ class ClusterStatistics(Analysis):
         labels = channel_labels(bins)
         neighbours: Any = self.neighbours
         if neighbours is None:
-            neighbours = channel_neighbours(bins) if len(labels) > 1 else {}
+            neighbours = default_neighbours(bins)
         linked = linked_channels(neighbours, labels)
         if self.minnbchan > (most := linked.sum(axis=1).max()):
             raise ValueError(

@@ -226,7 +226,8 @@ def test_a_covariate_repeats_along_the_axes_that_it_lacks():
 
 def test_left_channels_take_their_neighbours_from_the_full_montage():
     data = maps()[:, :4].assign_coords(channel=["Fp1", "F3", "P3", "O1"]) + 5
-    found = pe.ClusterStatistics(statistic="onesampleT", numrandomization=99).run(data)
+    with pytest.warns(UserWarning, match="2 islands"):
+        found = pe.ClusterStatistics(statistic="onesampleT", numrandomization=99).run(data)
     assert set(pe.stats.cluster_table(found).channels) == {("Fp1", "F3"), ("P3", "O1")}
     assert cluster_test("onesampleT", neighbours={}).run(data).sizes["number"] == 4
 
