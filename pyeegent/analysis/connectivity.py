@@ -18,6 +18,7 @@ from pyeegent.core.declarations import (
     measuring,
     option,
 )
+from pyeegent.core.limits import require_room
 from pyeegent.core.networks import NODES
 from pyeegent.core.progress import progress
 from pyeegent.core.recording import as_recording, coords_along
@@ -34,7 +35,7 @@ from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.stretches import Block
 from pyeegent.kernels.threads import check_n_jobs, checkpoint, run_tasks, thread_count
 from pyeegent.measures.inputs import unit_gain
-from pyeegent.measures.networks.coherence import Welch
+from pyeegent.measures.networks.coherence import Welch, offset_warning
 from pyeegent.measures.networks.cross_symbols import CrossEntropy
 
 _NAMES = {
@@ -44,6 +45,11 @@ _NAMES = {
     "cbte": "1 - CBTE",
 }
 _WINDOWS_PER_TASK, _SAMPLES_PER_TASK = 128, 2**16
+# Padding beyond this many times a segment only interpolates, and is refused once it takes minutes.
+_MOST_PADDING, _MOST_POINTS = 64, 2e9
+
+# Window x channel x channel, and over window x channel where an offset was removed.
+_Found = tuple[Block, NDArray[np.bool_]]
 
 
 class _Task(NamedTuple):
@@ -57,7 +63,7 @@ class _Task(NamedTuple):
 
 def _cross_weights(
     measure: CrossEntropy, backend: Backend, signals: Block, starts: Indices, samples: int
-) -> Block:
+) -> _Found:
     """Each channel is ordered once, and each pair's symbols serve all the windows."""
     orders = [measure.orders(signal) for signal in signals]
     weights = np.ones((starts.size, len(signals), len(signals)))
@@ -65,7 +71,7 @@ def _cross_weights(
         checkpoint()
         symbols = measure.symbols(orders[leader], orders[follower])
         weights[:, leader, follower] -= measure.entropies(symbols, starts, samples, backend)
-    return weights.clip(0, 1)
+    return weights.clip(0, 1), np.zeros(weights.shape[:2], bool)
 
 
 def _unusable(signals: Block, starts: Indices, samples: int) -> NDArray[np.bool_]:
@@ -101,7 +107,7 @@ class ConnectivityAnalysis(Analysis):
     nperseg, noverlap, nfft : int, optional
         Welch's Hamming segments, in samples. The defaults are those of MATLAB's ``mscohere``: the
         window over 4.5, half of that, and the next power of two but at least 256. Segments are
-        not detrended, so remove offsets first.
+        not detrended, but a DC offset that leaks into the band is removed, with a warning.
     d : int, optional
         For the entropies, the embedding dimension: by default 5 for "cpe" and 10 for "cbte".
     tau : int
@@ -163,15 +169,30 @@ class ConnectivityAnalysis(Analysis):
         else:
             self._unused(f"with method={self.method!r}", "d", "tau", "directed")
 
+    def _welch(self, samples: int, fsample: float) -> Welch:
+        return Welch.plan(samples, fsample, self.foilim, self.nperseg, self.noverlap, self.nfft)
+
+    def _refuse_absurd_spectra(self, tasks: list[_Task], fsample: float, channels: int) -> None:
+        plan, cure = cache(self._welch), "Leave out nfft and noverlap, or lower them."
+        padded, room = 0.0, 0.0
+        for task in tasks:
+            welch = plan(task.samples, fsample)
+            room = max(room, welch.room(task.starts, channels))
+            if welch.nfft > _MOST_PADDING * max(welch.nperseg, 256):
+                padded += float(welch.nfft) * welch.segments(task.starts) * channels
+        require_room(room * min(thread_count(self.n_jobs), len(tasks)), "The spectra", cure)
+        if padded > _MOST_POINTS:
+            raise ValueError(
+                f"nfft={self.nfft} would transform {padded:.1e} points, nearly all of them "
+                "padding, which adds no resolution. Leave out nfft, or lower it."
+            )
+
     def _estimator(
         self, samples: int, fsample: float, backend: Backend
-    ) -> Callable[[Block, Indices], Block]:
+    ) -> Callable[[Block, Indices], _Found]:
         """The function from finite signals and the starts of windows to their networks."""
         if self.method in ("mscoh", "coh"):
-            welch = Welch.plan(
-                samples, fsample, self.foilim, self.nperseg, self.noverlap, self.nfft
-            )
-            return partial(welch.coherence, squared=self.method == "mscoh")
+            return partial(self._welch(samples, fsample).coherence, squared=self.method == "mscoh")
         measure = CrossEntropy.checked(self.method == "cbte", self.d, self.tau)
         # With no more symbols than kinds of them, the entropy reflects the window's length.
         if samples < (shortest := measure.span + measure.kinds + 1):
@@ -220,26 +241,37 @@ class ConnectivityAnalysis(Analysis):
         if channels.size < 2:
             raise ValueError("A network needs two channels or more, but channel selects one.")
         timeline, backend = Timeline.of(data)[trials], get_backend(self.backend)
+        count = 1 if self.timwin is None else self._windows(timeline)[0].size
+        require_room(
+            float(trials.size) * count * channels.size**2,
+            f"{trials.size * count:,} networks of {channels.size} channels",
+            "Use a larger step, or fewer channels or trials at a time.",
+        )
         tasks, values = list(self._tasks(timeline)), data.values
         if not tasks:
             raise ValueError(f"No trial holds a whole window. {timeline.describe()}")
+        if self.method in ("mscoh", "coh"):
+            self._refuse_absurd_spectra(tasks, timeline.fsample, channels.size)
         plan = cache(lambda samples: self._estimator(samples, timeline.fsample, backend))
         estimators = {task.samples: plan(task.samples) for task in tasks}
 
-        def work(task: _Task) -> Block:
+        def work(task: _Task) -> _Found:
             span = slice(task.starts[0], task.starts[-1] + task.samples)
             signals = values[trials[task.trial], channels, span].astype(np.float64, copy=False)
             starts = task.starts - span.start
             unusable = _unusable(signals, starts, task.samples)
             signals[~np.isfinite(signals)] = 0
             signals *= unit_gain(np.abs(signals).max(axis=1, keepdims=True))
-            found = estimators[task.samples](signals, starts)
+            found, demeaned = estimators[task.samples](signals, starts)
             found[:, np.arange(channels.size), np.arange(channels.size)] = 1
             found[unusable[:, :, None] | unusable[:, None]] = np.nan
-            return found if self.directed else (found + found.swapaxes(1, 2)) / 2
+            found = found if self.directed else (found + found.swapaxes(1, 2)) / 2
+            return found, demeaned & ~unusable
 
-        def collect(task: _Task, found: Block) -> None:
+        def collect(task: _Task, outcome: _Found) -> None:
+            found, demeaned = outcome
             weights[task.trial, task.windows] = found
+            offset[:] |= demeaned.any(axis=0)
             spoilt[:] += np.isnan(found.diagonal(axis1=1, axis2=2)).sum(axis=0)
             advance(task.windows.size)
 
@@ -252,8 +284,8 @@ class ConnectivityAnalysis(Analysis):
             starts, samples = self._windows(timeline)
             centres = data["time"].values[0] + (starts + (samples - 1) / 2) / timeline.fsample
             coords["time"] = xr.Variable("time", centres, {"long_name": "Time", "units": "s"})
-        weights = np.full((trials.size, len(coords.get("time", [0])), *[channels.size] * 2), np.nan)
-        spoilt = np.zeros(channels.size, np.int64)
+        weights = np.full((trials.size, count, *[channels.size] * 2), np.nan)
+        spoilt, offset = np.zeros(channels.size, np.int64), np.zeros(channels.size, bool)
         with progress(sum(task.windows.size for task in tasks), "Networks") as advance:
             run_tasks(work, tasks, min(thread_count(self.n_jobs), len(tasks)), collect)
         if spoilt.any():
@@ -261,6 +293,8 @@ class ConnectivityAnalysis(Analysis):
                 f"{x} ({n})" for x, n in zip(coords["channel_to"], spoilt, strict=True) if n
             )
             warn(f"Edges are NaN where a channel is flat or has a gap, in windows of {names}.")
+        if offset.any():
+            warn(offset_warning(f"channel {listing(coords['channel_to'][offset])}"))
         dims, shown = ("trial", "time", *NODES), {"long_name": _NAMES[self.method]}
         weight = xr.Variable(dims, weights, shown)[:, slice(None) if self.timwin else 0]
         ran = backend.name if self.d else "numpy"

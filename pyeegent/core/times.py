@@ -21,11 +21,22 @@ _SAME_SECONDS = 1e-9
 _Same = TypeVar("_Same", xr.DataArray, xr.Dataset)
 
 
-def _starts(container: xr.DataArray | xr.Dataset) -> xr.Variable:
+def counts_from_starts(container: xr.DataArray | xr.Dataset) -> bool:
+    """Whether `time` counts from each trial's start, and so is not its own time."""
     coords = container.coords
-    if START not in coords or any(axis in coords for axis in _AXES_OF_WINDOWS):
+    # Trial information may be called freq, and networks may be labelled by their band.
+    unnamed = isinstance(container, xr.DataArray) and container.name is None  # as recordings are
+    labels = [("trial",), ()] if unnamed else [("trial",)]
+    windowed = "channel_to" not in coords and any(
+        axis in coords and coords[axis].dims not in labels for axis in _AXES_OF_WINDOWS
+    )
+    return START in coords and not windowed
+
+
+def _starts(container: xr.DataArray | xr.Dataset) -> xr.Variable:
+    if not counts_from_starts(container):
         return xr.Variable((), 0.0)
-    return coords[START].variable.to_base_variable()
+    return container.coords[START].variable.to_base_variable()
 
 
 def time_shifts(container: xr.DataArray | xr.Dataset) -> NDArray[np.float64]:

@@ -9,6 +9,7 @@ import xarray as xr
 
 import pyeegent as pe
 from pyeegent import measures
+from pyeegent.core.times import own_times
 from pyeegent.measures.networks.graphs import edge_shuffles
 from tests.signals import TEN_TWENTY, ar1, ragged, trials
 
@@ -100,6 +101,67 @@ def test_flat_and_missing_samples_spoil_only_their_own_edges(options):
 def test_bad_connectivity_options(options, message):
     with pytest.raises(ValueError, match=message):
         pe.ConnectivityAnalysis(options).run(trials())
+
+
+@pytest.mark.parametrize("method", ["mscoh", "coh"])
+@pytest.mark.parametrize(("band", "size"), [((8, 13), 8000), ((1, 200), 8000), ((1, 4), 30)])
+def test_an_offset_is_removed_in_the_windows_that_have_one(method, band, size):
+    x = np.random.default_rng(0).normal(size=(3, 5000)) * 20
+    x[:2, 2500:] += [[size], [-size]]
+    with pytest.warns(UserWarning, match="DC offset in channel chan0, chan1 would"):
+        found = pe.ConnectivityAnalysis(method=method, foilim=band, timwin=5).run(
+            pe.from_array(x, 500)
+        )
+    x[:2, 2500:] -= x[:2, 2500:].mean(axis=1, keepdims=True)
+    expected = [scipy_coherence(part, 500, band, method == "coh") for part in np.split(x, 2, 1)]
+    np.testing.assert_allclose(found.weight[0], expected, atol=1e-11)
+
+
+def test_an_offset_that_does_not_reach_the_band_stays():
+    x = np.random.default_rng(0).normal(size=(2, 20_000)) + 4
+    found = pe.ConnectivityAnalysis(foilim=(200, 240)).run(pe.from_array(x, 500))
+    np.testing.assert_allclose(found.weight[0], scipy_coherence(x, 500, (200, 240)), atol=1e-12)
+
+
+def test_slow_waves_of_real_eeg_are_no_offset(recordings):
+    data = pe.preprocessing.Filter(hpfreq=0.5).run(pe.read(recordings / "eeglab/eeglab_data.set"))
+    found = pe.ConnectivityAnalysis(foilim=(1, 20), timwin=0.5, step=0.125, channel="all").run(data)
+    expected = scipy_coherence(data.values[0, :, 160:224], 128, (1, 20))
+    np.testing.assert_allclose(found.weight[0, 10], expected, atol=1e-12)
+
+
+@pytest.mark.parametrize(
+    ("shape", "options", "message"),
+    [
+        ((300, 20_000), {"timwin": 1, "step": 0.002}, "19,501 networks of 300.*larger step"),
+        ((40, 19, 500), {"nfft": 2**22, "foilim": (10, 10.1)}, "padding"),
+        ((2, 200_000), {"nperseg": 50_000, "noverlap": 49_999}, "spectra.*noverlap"),
+    ],
+)
+def test_absurd_work_is_refused(shape, options, message, monkeypatch):
+    monkeypatch.setattr("pyeegent.core.limits.machine_memory", lambda: 8e9)
+    monkeypatch.setattr("pyeegent.analysis.connectivity.run_tasks", None)
+    with pytest.raises(ValueError, match=message):
+        pe.ConnectivityAnalysis({"foilim": (8, 13)}, **options).run(pe.from_array(ar1(*shape), 500))
+
+
+@pytest.mark.parametrize("n_jobs", [1, 3])
+def test_chosen_trials_and_channels_of_any_unit_keep_their_own_times(n_jobs):
+    x, labels = ar1(4, 4, 400), ["Fz", "Cz", "MEG1", "Oz"]
+    data = pe.from_array(x * [[1e3], [1], [1e-13], [1]], 100, labels, tmin=[0, 10, 25.003, 40])
+    options = {"trials": [2, 0], "channel": ["all", "-Cz"], "n_jobs": n_jobs}
+    found = pe.ConnectivityAnalysis(options, foilim=(8, 13), timwin=2).run(data)
+    for nets in found, found.assign_coords(band="alpha"):
+        np.testing.assert_allclose(own_times(nets), [[25.998, 27.998], [0.995, 2.995]])
+    expected = scipy_coherence(x[2, [0, 2, 3], 200:], 100, (8, 13))
+    np.testing.assert_allclose(found.weight.sel(trial=2)[1], expected, atol=1e-12)
+
+
+def test_the_embedding_dimension():
+    x = ar1(2, 600)
+    found = pe.ConnectivityAnalysis(method="cbte", d=4, directed=True).run(pe.from_array(x, 100))
+    expected = 1 - measures.cross_bubble_transition_entropy(*x, d=4)
+    assert found.weight[0, 0, 1] == pytest.approx(expected)
 
 
 def networks(*shape, nodes=9, density=1.0, seed=0):

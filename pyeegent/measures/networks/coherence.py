@@ -5,12 +5,44 @@ from functools import cached_property
 
 import numpy as np
 import scipy
+from numpy.typing import NDArray
 
 from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.stretches import Block
 
 # Up to this many bins, a matrix product is quicker than the whole Fourier transform.
 _MOST_DIRECT_BINS = 64
+# Slow waves and baselines move a window's mean too. It is an offset if it lies this many SDs from
+# 0; or over one SD, and this many SDs of the means of the window's eighths.
+_FAR_SDS, _STEADY_SDS = 3.0, 10.0
+# A shorter window can sit on the crest of a slow wave, so those limits grow as it shrinks.
+_FULL_SECONDS = 2.0
+# The share of a bin's power, on average over the band, from which an offset shows in coherence.
+_VISIBLE_LEAK = 1e-3
+
+
+def offset_warning(where: str) -> str:
+    """What to say when `Welch.coherence` has removed offsets."""
+    return (
+        f"A DC offset in {where} would have leaked into the band as false coherence, so the mean "
+        "was removed there. Apply Detrend or a high-pass Filter first."
+    )
+
+
+def _dc_offsets(signals: Block, starts: Indices, samples: int, seconds: float) -> Block:
+    """Window x channel: the mean where it is an offset, and else 0."""
+    centre = signals.mean(axis=1, keepdims=True)
+    edges = np.linspace(0, samples, min(samples, 8) + 1).astype(np.int64)
+    sums = np.zeros((len(signals), signals.shape[1] + 1))
+    np.cumsum(signals - centre, axis=1, out=sums[:, 1:])
+    means = (sums[:, starts + samples] - sums[:, starts]) / samples
+    wander = (np.diff(sums[:, starts[:, None] + edges]) / np.diff(edges)).std(axis=2)
+    np.cumsum((signals - centre) ** 2, axis=1, out=sums[:, 1:])
+    squares = (sums[:, starts + samples] - sums[:, starts]) / samples
+    spread, means = np.sqrt(np.maximum(squares - means**2, 0)), means + centre
+    widening = max(_FULL_SECONDS / seconds, 1)
+    limit = np.clip(widening * _STEADY_SDS * wander, spread, widening * _FAR_SDS * spread)
+    return np.where(np.abs(means) > limit, means, 0).T
 
 
 @dataclass(frozen=True)
@@ -22,6 +54,7 @@ class Welch:
     noverlap: int
     nfft: int
     bins: range
+    seconds: float
 
     @classmethod
     def plan(
@@ -62,7 +95,7 @@ class Welch:
                 f"foilim={foilim} holds none of the bins, which are {1 / per_hertz:g} Hz apart. "
                 "Widen it, or raise nfft."
             )
-        return cls(samples, length, overlap, points, bins)
+        return cls(samples, length, overlap, points, bins, samples / fsample)
 
     @cached_property
     def offsets(self) -> Indices:
@@ -75,28 +108,63 @@ class Welch:
         phases = np.outer(np.arange(self.nperseg), self.bins) % self.nfft * (2 * np.pi / self.nfft)
         return np.asarray(np.hamming(self.nperseg)[:, None] * np.exp(-1j * phases)).view(np.float64)
 
-    def coherence(self, signals: Block, starts: Indices, squared: bool) -> Block:
+    def _transform(self, segments: Block) -> NDArray[np.complex128]:
+        """Segment x bin."""
+        if len(self.bins) <= _MOST_DIRECT_BINS:
+            return (segments @ self._waves).view(complex)
+        found = scipy.fft.rfft(segments * np.hamming(self.nperseg), self.nfft)
+        return np.asarray(found[:, self.bins.start : self.bins.stop])
+
+    @cached_property
+    def _leak(self) -> NDArray[np.complex128]:
+        """What an offset of 1 adds to each bin of a segment."""
+        return self._transform(np.ones((1, self.nperseg)))[0]
+
+    def segments(self, starts: Indices) -> int:
+        """At most how many different segments the windows at these starts hold."""
+        return int(min(starts.size * self.offsets.size, np.ptp(starts) + self.offsets[-1] + 1))
+
+    def room(self, starts: Indices, channels: int) -> float:
+        """About how many float64 values `coherence` holds at once."""
+        width = self.nperseg if len(self.bins) <= _MOST_DIRECT_BINS else self.nperseg + self.nfft
+        spectra = self.segments(starts) * (2.0 * width + 2 * len(self.bins) * channels)
+        return spectra + 6.0 * starts.size * channels * (self.offsets.size + channels)
+
+    def _leaking(self, spectra: NDArray[np.complex128], place: Indices, means: Block) -> Block:
+        """The offsets (window x channel), with 0 for those that do not show in the band."""
+        leaking = np.zeros_like(means)
+        for window in np.flatnonzero(means.any(axis=1)):
+            leak = self._leak[:, None] * means[window]
+            own = (np.abs(spectra[:, place[window]] - leak[:, None]) ** 2).mean(axis=1)
+            total = own + np.abs(leak) ** 2
+            shares = (np.abs(leak) ** 2 / np.where(total > 0, total, np.inf)).mean(axis=0)
+            leaking[window] = np.where(shares > _VISIBLE_LEAK, means[window], 0)
+        return leaking
+
+    def coherence(
+        self, signals: Block, starts: Indices, squared: bool
+    ) -> tuple[Block, NDArray[np.bool_]]:
         """Window x channel x channel, for finite signals of channel x time.
 
-        Each segment is transformed once, for all the windows and pairs that it is in.
+        Each segment is transformed once, for all the windows and pairs that it is in. Also gives,
+        over window x channel, where the mean was removed as an offset that leaks into the band.
         """
         unique, place = np.unique(starts[:, None] + self.offsets, return_inverse=True)
         views = np.lib.stride_tricks.sliding_window_view(signals, self.nperseg, axis=1)
         spectra = np.empty((len(self.bins), unique.size, len(signals)), complex)
         for channel, segments in enumerate(views):
-            if len(self.bins) <= _MOST_DIRECT_BINS:
-                found = (segments[unique] @ self._waves).view(complex)
-            else:
-                tapered = segments[unique] * np.hamming(self.nperseg)
-                found = scipy.fft.rfft(tapered, self.nfft)[:, self.bins.start : self.bins.stop]
-            spectra[..., channel] = found.T
+            spectra[..., channel] = self._transform(segments[unique]).T
+        means = _dc_offsets(signals, starts, self.samples, self.seconds)
+        means = self._leaking(spectra, place, means)
         total = np.zeros((starts.size, len(signals), len(signals)))
         at_once = max(2**16 // total.size, 1)
         for first in range(0, len(self.bins), at_once):
             windows = spectra[first : first + at_once, place]  # bin x window x segment x channel
+            if means.any():
+                windows -= self._leak[first : first + at_once, None, None, None] * means[:, None]
             norms = np.sqrt((windows.real**2 + windows.imag**2).sum(axis=2, keepdims=True))
             windows /= np.where(norms > 0, norms, np.inf)
             cross = windows.swapaxes(2, 3) @ windows.conj()
             power = cross.real**2 + cross.imag**2
             total += (power if squared else np.sqrt(power)).sum(axis=0)
-        return np.asarray(np.minimum((total + total.swapaxes(1, 2)) / (2 * len(self.bins)), 1))
+        return np.minimum((total + total.swapaxes(1, 2)) / (2 * len(self.bins)), 1), means != 0
