@@ -26,7 +26,9 @@ def cleaned(run):
 
 
 def seconds_of(run, state):
-    return pre.CutPieces(length=1).run(cleaned(run))[:60].assign_coords(state=state)
+    pieces = pre.CutPieces(length=1).run(cleaned(run))[:60].assign_coords(state=state)
+    # The MFN lies 220 to 350 ms after time zero, so each piece needs a zero of its own.
+    return pre.Realign(zero="trial_start").run(pieces)
 
 
 def fists_of(run):

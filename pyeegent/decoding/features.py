@@ -1,6 +1,5 @@
 """What the transformers, the analyses and the predictor all do to classes and features."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from pyeegent._messages import listing
+from pyeegent.core.times import LOCK_TO_STARTS
 from pyeegent.core.windows import nearest_sample
 from pyeegent.kernels.backends import get_backend
 from pyeegent.kernels.stretches import Block
@@ -53,19 +53,29 @@ def graph_features(networks: Block) -> Block:
     )
 
 
-def mfn_measure(
-    times: Block, fsample: float, latency: tuple[float, float], halfwidth: float
-) -> Callable[[Block], Block]:
-    """The function from epochs on this time axis to their amplitudes."""
-    first, last = nearest_sample((np.array(latency) - times[0]) * fsample)
+def uncovered(need: str, name: Any, start: float, samples: int, fsample: float) -> ValueError:
+    """The error for a trial that lacks the times that a step or a feature needs."""
+    return ValueError(
+        f"{need}, but trial {name} runs from {start:g} to {start + (samples - 1) / fsample:g} s. "
+        f"Use trials that cover those times. {LOCK_TO_STARTS}"
+    )
+
+
+def mfn_amplitudes(
+    epoch: Block,
+    name: Any,
+    start: float,
+    fsample: float,
+    latency: tuple[float, float] = MFN_LATENCY,
+    halfwidth: float = MFN_HALFWIDTH,
+) -> Block:
+    """Each channel's amplitude in an epoch whose first sample lies at its own time `start`."""
+    first, last = nearest_sample((np.array(latency) - start) * fsample)
     reach = int(halfwidth * fsample + 1e-6)
-    if first - reach < 0 or last + reach >= times.size:
-        raise ValueError(
-            f"The MFN needs samples from {latency[0] - halfwidth:g} to "
-            f"{latency[1] + halfwidth:g} s, "
-            f"but the trials run from {times[0]:g} to {times[-1]:g} s."
-        )
-    return lambda epochs: trough_amplitudes(epochs, slice(first, last + 1), reach)
+    if first - reach < 0 or last + reach >= epoch.shape[-1]:
+        need = f"{latency[0] - halfwidth:g} to {latency[1] + halfwidth:g} s"
+        raise uncovered(f"The MFN needs samples from {need}", name, start, epoch.shape[-1], fsample)
+    return trough_amplitudes(epoch, slice(first, last + 1), reach)
 
 
 def fit_lda(features: Block, second: Mask) -> tuple[Block, float]:

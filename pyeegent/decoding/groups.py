@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from pyeegent import _checks
-from pyeegent._messages import listing, suggestion
+from pyeegent._messages import listing, suggestion, warn
 from pyeegent.core.analysis import Analysis
 from pyeegent.core.declarations import (
     Bearing,
@@ -13,6 +13,7 @@ from pyeegent.core.declarations import (
     option,
 )
 from pyeegent.core.history import Container
+from pyeegent.core.identity import first_copies
 from pyeegent.core.networks import NODES, as_networks, symmetric
 from pyeegent.core.recording import coords_along
 from pyeegent.decoding import features, scoring
@@ -93,6 +94,11 @@ class FlexibilityDecoding(Analysis):
                 "values for. Leave out those subjects, or those channels in all."
             )
         everyone = np.arange(len(edges))
+        if (repeats := first_copies(edges) != everyone).any():
+            warn(
+                f"Subject {listing(networks['subject'].values[repeats])} repeats another, edge for "
+                "edge, and so is predicted from itself. Use each subject once."
+            )
         folds = [(np.delete(everyone, k), everyone[k : k + 1]) for k in everyone]
         chosen = [extreme_edges(edges[train].mean(axis=0), self.share) for train, _ in folds]
         means = [np.column_stack([edges[:, end].mean(axis=1) for end in ends]) for ends in chosen]

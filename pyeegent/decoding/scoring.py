@@ -59,16 +59,31 @@ def _metrics(truth: Mask, predicted: Mask) -> dict[str, Any]:
     }
 
 
-def _exchangeable(second: Mask, tested: Mask, blocks: Sequence[Indices]) -> list[Indices]:
-    """The sets within which classes are shuffled: each keeps its share of the classes."""
+def _exchangeable(
+    second: Mask, tested: Mask, blocks: Sequence[Indices], units: Indices
+) -> tuple[list[Indices], Indices]:
+    """The sets within which classes are shuffled, and the item whose class each item takes.
+
+    Each set keeps its share of the classes, and holds the first item of each of its units.
+    """
+    heads = np.unique(units, return_index=True)[1]
+    too_few = np.bincount(second[heads], minlength=2).min() < 2
+    leaders = np.arange(second.size) if too_few else heads[units]
     if blocks and all(np.unique(second[rows]).size == 1 for rows in blocks):
         warn(
             "Each block holds one class, so p comes from shuffles across blocks, and cannot tell "
             "the classes from anything else that differs between the blocks."
         )
         blocks = ()
-    sides = tested, ~tested
-    return [rows[side[rows]] for rows in blocks or [np.arange(second.size)] for side in sides]
+    elif too_few:
+        warn(
+            "All pieces of one class come from one trial, so p comes from shuffling pieces, and "
+            "cannot tell the class from that trial. Use several trials of each class."
+        )
+    leading = leaders == np.arange(second.size)
+    sides = tested & leading, ~tested & leading
+    sets = [rows[side[rows]] for rows in blocks or [np.arange(second.size)] for side in sides]
+    return sets, leaders
 
 
 def decode(
@@ -80,8 +95,12 @@ def decode(
     numrandomization: int,
     seed: int | None,
     blocks: Sequence[Indices] = (),
+    units: Indices | None = None,
 ) -> xr.Dataset:
-    """Test each fold. `items` has the coordinates of the one dimension of trials or subjects."""
+    """Test each fold. `items` has the coordinates of the one dimension of trials or subjects.
+
+    Items with one number in `units`, which count from 0, are shuffled as one.
+    """
     (dim,) = items.dims
     for train, _ in folds:
         counts = np.bincount(second[train], minlength=2)
@@ -104,12 +123,14 @@ def decode(
         variables[name] = (("label",) * np.ndim(value), value)
     if numrandomization:
         rng, as_good = np.random.default_rng(seed), 0
-        sets = _exchangeable(second, tested, blocks)
+        units = np.arange(second.size) if units is None else units
+        sets, leaders = _exchangeable(second, tested, blocks, units)
         with progress(numrandomization, "Permutations") as advance:
             for _ in range(numrandomization):
                 shuffled = second.copy()
                 for rows in sets:
                     shuffled[rows] = rng.permutation(second[rows])
+                shuffled = shuffled[leaders]
                 scores = score_parts(folds, shuffled, features_of)[tested].sum(axis=1)
                 as_good += ((scores > 0) == shuffled[tested]).sum() >= (predicted == truth).sum()
                 advance(1)

@@ -10,9 +10,11 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from pyeegent import _checks
+from pyeegent.core.identity import labels_with, values_by_trial
 from pyeegent.core.labels import locate_label
-from pyeegent.core.networks import as_networks, check_weights, symmetric
-from pyeegent.core.recording import as_recording, channel_labels, on_shared_axis, sampling_rate
+from pyeegent.core.networks import NODES, as_networks, check_weights, symmetric
+from pyeegent.core.recording import as_recording, channel_labels, coords_along, sampling_rate
+from pyeegent.core.times import time_shifts
 from pyeegent.decoding import features
 from pyeegent.kernels.stretches import Block
 from pyeegent.measures.networks.spatial_patterns import filter_features, fit_filters
@@ -37,7 +39,39 @@ def _networks(networks: Any, order: Sequence[str] | None = None) -> tuple[Block,
     return weights, labels
 
 
-class DSNP(TransformerMixin, BaseEstimator):
+def _classes_by_label(X: Any, y: Any) -> Any:
+    """`y` in the order of `X`, if both have labels."""
+    if isinstance(X, xr.Dataset):
+        X = X.get("weight")
+    if not isinstance(X, xr.DataArray) or (given := labels_with("y", y)) is None:
+        return y
+    dim = "trial" if "trial" in X.dims else next((x for x in X.dims if x not in NODES), None)
+    known = {name: ("trial", x.values) for name, x in coords_along(X, str(dim)).items()}
+    if dim not in known:
+        return y
+    try:
+        return np.array(values_by_trial(xr.Dataset(coords=known), given, "y"))
+    except ValueError:
+        # scikit-learn's splitters shuffle a table's row numbers along with X.
+        if hasattr(y, "index") and y.index.name is None and y.index.dtype.kind in "iu":
+            return y
+        raise
+
+
+class _Transformer(TransformerMixin, BaseEstimator):
+    def fit_transform(self, X: Any, y: Any = None, **fit_params: Any) -> Any:
+        """Fit, and give the features of X. A labelled `y` must be in the order of X."""
+        joined = _classes_by_label(X, y)
+        if joined is not y and list(map(str, joined)) != list(map(str, np.ravel(y))):
+            raise ValueError(
+                "y is labelled, and has other trials than X or another order, but the next step "
+                "of a pipeline pairs them by position. Give y.sel(trial=X.trial), or "
+                "y.loc[X.trial.values] for a Series."
+            )
+        return self.fit(X, y, **fit_params).transform(X)
+
+
+class DSNP(_Transformer):
     """Discriminative spatial network patterns (Si et al., 2020), as a scikit-learn transformer.
 
     With C1 and C2 the two classes' mean networks, the filters solve C1 C1' p = lambda C2 C2' p at
@@ -73,10 +107,14 @@ class DSNP(TransformerMixin, BaseEstimator):
         self.shrinkage = shrinkage
 
     def fit(self, X: Any, y: ArrayLike) -> Self:
-        """Learn the filters from networks (trial x channel x channel) and each one's class."""
+        """Learn the filters from networks (trial x channel x channel) and each one's class.
+
+        A DataArray of classes, or a Series indexed by trial, is joined to labelled networks.
+        """
         n_pairs = _checks.integer(least=1)("n_pairs", self.n_pairs)
         shrinkage = _checks.number(least=0, most=0.999)("shrinkage", self.shrinkage)
         networks, self.channels_ = _networks(X)
+        y = _classes_by_label(X, y)
         if np.shape(y) != networks.shape[:1]:
             raise ValueError(f"y must have one class for each of the {len(networks)} networks.")
         self.classes_, second = features.two_classes(y, "y")
@@ -94,7 +132,7 @@ class DSNP(TransformerMixin, BaseEstimator):
         return filter_features(networks, self.filters_)
 
 
-class _Stateless(TransformerMixin, BaseEstimator):
+class _Stateless(_Transformer):
     def fit(self, X: Any, y: Any = None) -> Self:
         """There is nothing to learn."""
         return self
@@ -156,14 +194,20 @@ class MFNAmplitude(_Stateless):
 
     def transform(self, X: xr.DataArray) -> Block:
         """The amplitudes (trial x channel, in its unit) of a recording (trial x channel x time)."""
-        data = on_shared_axis(as_recording(X), "The MFN")
+        data = as_recording(X)
         labels = channel_labels(data)
         places = [locate_label(x, labels) for x in _checks.items("channel", self.channel)]
         latency = _checks.interval()("latency", self.latency)
         halfwidth = _checks.number(least=0)("halfwidth", self.halfwidth)
-        measure = features.mfn_measure(data["time"].values, sampling_rate(data), latency, halfwidth)
-        epochs = data.values[:, places].astype(np.float64)
+        epochs, names = data.values[:, places].astype(np.float64), data["trial"].values
         # The lowest sample of a window with NaN is that NaN, so a gap that matters shows here.
-        amplitudes = measure(np.where(np.isinf(epochs), np.nan, epochs))
-        features.refuse_gaps(amplitudes, data["trial"].values)
+        epochs[np.isinf(epochs)] = np.nan
+        fsample, starts = sampling_rate(data), data["time"].values[0] + time_shifts(data)
+        amplitudes = np.array(
+            [
+                features.mfn_amplitudes(epoch, name, start, fsample, latency, halfwidth)
+                for epoch, name, start in zip(epochs, names, starts, strict=True)
+            ]
+        )
+        features.refuse_gaps(amplitudes, names)
         return amplitudes

@@ -1,6 +1,6 @@
 """Decoding the class of single trials."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
@@ -12,31 +12,57 @@ from pyeegent.core.declarations import (
     measuring,
     option,
 )
+from pyeegent.core.identity import warn_of_repeats
 from pyeegent.core.recording import as_recording, coords_along
-from pyeegent.core.selection import check_channel, cross_groups, group_trials, trial_values
-from pyeegent.core.times import time_shifts
+from pyeegent.core.selection import (
+    check_channel,
+    check_trials,
+    cross_groups,
+    group_trials,
+    pick_trials,
+    trial_values,
+)
+from pyeegent.decoding import folds as folding
 from pyeegent.decoding import scoring
-from pyeegent.decoding.epochs import EpochRoute, Steps, check_steps
+from pyeegent.decoding.epochs import EpochRoute, Steps, check_steps, epochs_of
 from pyeegent.decoding.features import MFN_CHANNELS, Mask, fit_lda, two_classes
+from pyeegent.decoding.kinship import Kinship
+from pyeegent.decoding.order import in_order_of_time
 from pyeegent.decoding.predictor import Predictor
+from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.stretches import Block
 from pyeegent.measures.networks.spatial_patterns import filter_features, fit_filters
 
 
+class _Prepared(NamedTuple):
+    route: EpochRoute
+    epochs: Block
+    starts: Block
+    found: Block  # each trial's network or features
+    classes: Any
+    second: Mask
+
+
 def _check_cv(name: str, value: Any) -> Any:
-    """A scikit-learn splitter, a number of stratified folds, or pairs of positions."""
+    """A scikit-learn splitter, a number of stratified folds, or pairs of choices of trials."""
     if hasattr(value, "get_n_splits"):
         return value
     if isinstance(value, str) or not hasattr(value, "__iter__"):
         return _checks.integer(least=2)(name, value)
-    positions = _checks.vector(_checks.integer(least=0), unique=True, fractions=False)
-    return tuple((positions(name, train), positions(name, test)) for train, test in value)
+    return tuple((check_trials(name, train), check_trials(name, test)) for train, test in value)
+
+
+def _side(data: xr.DataArray, chosen: Any) -> Indices:
+    """The positions of one side of a fold. Plain ones are checked with the fold."""
+    plain = isinstance(chosen, tuple) and not isinstance(chosen[0], bool)
+    return np.array(chosen) if plain else pick_trials(data, chosen)
 
 
 class DecodingAnalysis(Analysis):
     """Predict each trial's class by linear discriminant analysis (Si et al., 2020).
 
-    Filters and classifier are fitted on the training trials alone.
+    Filters and classifier are fitted on the training trials alone. Pieces of one trial stay on one
+    side of a fold, and are shuffled as one.
 
     Parameters
     ----------
@@ -57,8 +83,9 @@ class DecodingAnalysis(Analysis):
         Applied to each trial first, also by a `Predictor`: references, the Laplacian, filters,
         detrending, `Baseline` and `WaveletDenoise`.
     cv : splitter, int or list of (train, test), optional
-        A scikit-learn splitter, a number of stratified folds, or positions. By default the earlier
-        half of the trials (by `onset`, else by order) trains, and the later half is predicted.
+        A scikit-learn splitter, a number of stratified folds, or positions, masks or labels such
+        as ``data.trial[mask]``. By default the earlier half of the trials (by recording and
+        `onset`, else by order) trains, and the later half is predicted.
     blocks : str, optional
         A trial coordinate, such as the run. The default split halves each block, a splitter gets
         them as its `groups`, and the classes are shuffled within each.
@@ -108,41 +135,31 @@ class DecodingAnalysis(Analysis):
             if isinstance(self.cv, int | tuple):
                 self._unused("with these folds and no permutations", "blocks")
 
-    def _folds(self, data: xr.DataArray, second: Mask) -> scoring.Folds:
-        import sklearn.model_selection
-
+    def _folds(
+        self, data: xr.DataArray, starts: Block, kin: Kinship, second: Mask
+    ) -> scoring.Folds:
         if self.cv is None:
-            clock = (
-                time_shifts(data) + data["onset"].values
-                if "onset" in data.coords
-                else np.arange(len(data))
-            )
             blocks = cross_groups(data, self.blocks and [self.blocks])
-            ordered = [rows[np.argsort(clock[rows], kind="stable")] for rows in blocks]
-            train = np.sort(np.concatenate([rows[: rows.size // 2] for rows in ordered]))
-            return [(train, np.setdiff1d(np.arange(len(data)), train))]
+            ordered = [in_order_of_time(data, x, starts, kin.duration, second) for x in blocks]
+            return folding.halves(ordered, kin, second)
+        if isinstance(self.cv, tuple):
+            pairs = [(_side(data, train), _side(data, test)) for train, test in self.cv]
+            return folding.checked(pairs, len(data))
         groups = None
         if self.blocks and hasattr(self.cv, "get_n_splits"):
             groups = trial_values(data, self.blocks, "blocks")
-        splitter = sklearn.model_selection.check_cv(self.cv, second, classifier=True)
-        folds = [(np.array(a), np.array(b)) for a, b in splitter.split(second, second, groups)]
-        for train, test in folds:
-            if np.intersect1d(train, test).size or max(train.max(), test.max()) >= len(data):
-                raise ValueError(
-                    "Each fold of cv must keep training and test trials apart, among the "
-                    f"{len(data)} positions from 0."
-                )
-        return folds
+        return folding.split(self.cv, groups, kin, second)
 
-    def _prepare(self, data: xr.DataArray) -> tuple[EpochRoute, Block, Any, Mask]:
-        """The route, each trial's network or features, the classes, and who is of the second."""
-        classes = two_classes(trial_values(data, self.target, "target"), repr(self.target))
-        route = EpochRoute(data, self.options)
-        return (
-            route,
-            route(data.values[:, route.needed].astype(np.float64), data["trial"].values),
-            *classes,
-        )
+    def _prepare(self, data: xr.DataArray) -> _Prepared:
+        classes, second = two_classes(trial_values(data, self.target, "target"), repr(self.target))
+        epochs, starts = epochs_of(data)
+        route = EpochRoute(data, epochs.shape[2], self.options)
+        epochs = epochs[:, route.needed].astype(np.float64)
+        found = route(epochs, data["trial"].values, starts)
+        everyone = np.arange(len(data))
+        harm = "A copy is no further evidence of its class."
+        warn_of_repeats(data, everyone, np.zeros_like(everyone), harm, relabelled=True)
+        return _Prepared(route, epochs, starts, found, classes, second)
 
     def _filters(self, networks: Block, second: Mask) -> Block:
         return fit_filters(networks, second, self.n_pairs, self.shrinkage)[0]
@@ -160,8 +177,9 @@ class DecodingAnalysis(Analysis):
             that several folds test gets their mean score.
         """
         data = as_recording(data)
-        route, found, classes, second = self._prepare(data)
-        folds = self._folds(data, second)
+        route, _, starts, found, classes, second = self._prepare(data)
+        kin = Kinship.of(data, starts, (route.samples - 0.5) / route.fsample, second)
+        folds = self._folds(data, starts, kin, second)
 
         def features_of(fold: int, labels: Mask) -> Block:
             if self.features != "dsnp":
@@ -170,9 +188,9 @@ class DecodingAnalysis(Analysis):
 
         items = xr.Dataset(coords=coords_along(data, "trial") | coords_along(data))
         blocks = cross_groups(data, [self.blocks]) if self.blocks else ()
-        result = scoring.decode(
-            items, classes, second, folds, features_of, self.numrandomization, self.seed, blocks
-        )
+        shuffles = self.numrandomization, self.seed, blocks, kin.units
+        result = scoring.decode(items, classes, second, folds, features_of, *shuffles)
+        folding.warn_of_leaks(folds, kin, blocks)
         if self.groupby:
             tested = np.unique(np.concatenate([test for _, test in folds]))
             result = scoring.by_group(result, *group_trials(data.isel(trial=tested), self.groupby))
@@ -193,11 +211,19 @@ class DecodingAnalysis(Analysis):
         The options that only `run` uses, from `cv` on, play no part.
         """
         data = as_recording(data)
-        _, found, classes, second = self._prepare(data)
+        route, epochs, starts, found, classes, second = self._prepare(data)
         if min(second.sum(), (~second).sum()) < 2:
             raise ValueError(f"Fitting needs two trials or more of each class of {self.target!r}.")
-        coords = coords_along(data, "channel") | coords_along(data, "time") | {"label": classes}
-        model = xr.Dataset(coords=coords)
+        # Consecutive pieces have no times that new epochs would have to share.
+        anywhere = not route.timed and np.ptp(starts) * route.fsample > route.samples / 2
+        axis = data["time"].variable[: route.samples]
+        times = axis.values + (0 if anywhere else np.median(starts) - axis.values[0])
+        coords = {"time": ("time", times, axis.attrs), "label": classes}
+        model = xr.Dataset(coords=coords_along(data, "channel") | coords)
+        bounds = [-np.inf, np.inf] if anywhere else [starts.min(), starts.max()]
+        model["epoch_starts"] = ("bound", bounds, {"units": "s"})
+        if self.features == "mfn":
+            model["typical_sd"] = np.median(epochs.std(axis=2))
         if self.features == "dsnp":
             model["filters"] = (("node", "filter"), self._filters(found, second))
             found = filter_features(found, model["filters"].values)
