@@ -7,13 +7,14 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent.core.history import Container
-from pyeegent.core.recording import DIMS
 from pyeegent.core.results import ENTROPIES
 from pyeegent.core.text import PathLike
+from pyeegent.io.codes import warn_of_other_meanings
 from pyeegent.io.fieldtrip import structures
 from pyeegent.io.files import replacing
 from pyeegent.io.matfile import Struct
 from pyeegent.io.tables.values import FORMULA_START
+from pyeegent.io.tidy import tidy_table
 
 _MAT_LIMIT = 2**31 - 2**24  # of one variable in a version 7 file
 
@@ -52,6 +53,7 @@ def _write_mat(container: Container, path: PathLike, structure: str | None) -> N
             oned_as="row",
             do_compression=False,
         )
+    warn_of_other_meanings(Path(path), structures.legends(struct))
 
 
 def _as_plain_text(value: object) -> object:
@@ -60,18 +62,12 @@ def _as_plain_text(value: object) -> object:
 
 
 def _write_csv(container: Container, path: PathLike) -> None:
-    if isinstance(container, xr.DataArray):
-        is_recording = set(container.dims) == set(DIMS) and container.name is None
-        container = container.to_dataset(name=container.name or "value")
-        if is_recording and "trial_start" in container.coords:
-            container = container.rename(time="time_in_trial")
-    table = (container if container.dims else container.expand_dims("row")).to_dataframe()
-    table = table.reset_index(drop=not container.dims)
-    table = table[[x for x in table if x not in container.data_vars] + list(container.data_vars)]
+    table = tidy_table(container)
     for name in table.columns:
         if table[name].dtype.kind not in "biufMm":
-            escaped = {value: _as_plain_text(value) for value in table[name].unique()}
-            table[name] = table[name].map(escaped)
+            texts = (value for value in table[name].unique() if isinstance(value, str))
+            if escaped := {x: _as_plain_text(x) for x in texts if _as_plain_text(x) != x}:
+                table[name] = table[name].replace(escaped)
     header = [str(_as_plain_text(name)) for name in table.columns]
     with replacing(path) as temporary:
         table.to_csv(temporary, index=False, header=header, na_rep="NA", encoding="utf-8")
@@ -81,6 +77,7 @@ def export(container: Container, path: PathLike, structure: str | None = None) -
     """Write a container for MATLAB (``.mat``) or for R and JASP (``.csv``).
 
     A ``.csv`` file has one row for each bin and one column for each coordinate and variable.
+    Variables over other dimensions get rows of their own, so that each value stands once.
 
     Parameters
     ----------

@@ -23,9 +23,13 @@ from pyeegent.core.recording import (
     sampling_rate,
     split_trials,
 )
-from pyeegent.core.times import time_shifts
+from pyeegent.core.times import START, start_coords, time_shifts, without_starts
+from pyeegent.io import epoch_times
+from pyeegent.io.mne_events import events_of
 from pyeegent.io.pieces import from_pieces
-from pyeegent.io.sidecar import read_sidecar, restore, write_sidecar
+from pyeegent.io.raw_clock import with_file_onsets
+from pyeegent.io.sidecar import places_among, read_sidecar, restore, write_sidecar
+from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.stretches import find_stretches
 
 Conversions = Sequence[tuple[float, str]]
@@ -35,7 +39,7 @@ _PER_SI_UNIT = {"V": 1.0, "mV": 1e3, "uV": 1e6, "\xb5V": 1e6, "nV": 1e9, "uV/cm^
 _MNE_UNITS = {107: (1e6, "uV"), 112: (1.0, "T"), 201: (1.0, "T/m"), 210: (100.0, "uV/cm^2")}
 _MNE_TYPES = {"trigger": "stim", "meg": "mag", "component": "misc"}
 _BORDERS = ("boundary", "bad boundary", "edge boundary", "new segment/")
-_GAP = "BAD_ACQ_SKIP"
+_GAP, _JOIN = "BAD_ACQ_SKIP", "EDGE boundary"
 _FROM_MNE = origin("from_mne")
 
 
@@ -43,6 +47,27 @@ def annotation_rows(raw: Any) -> list[tuple[float, float, str]]:
     """Each annotation's onset (from the first sample), duration and text."""
     notes = raw.annotations
     return list(zip(notes.onset - raw.first_time, notes.duration, notes.description, strict=True))
+
+
+def annotations_in_recording(raw: Any, data: xr.DataArray) -> list[tuple[float, float, str]]:
+    """The annotations of a Raw, on the clock by which its recording places events."""
+    zeros = np.broadcast_to(data["onset"].values if "onset" in data.coords else 0.0, len(data))
+    sidecar, rows = _raw_sidecar(raw), annotation_rows(raw)
+    first = sidecar["tmin"] + raw.first_time if sidecar else 0.0
+    starts = split_trials(data)[1] - first - 0.5 / raw.info["sfreq"]
+    pieces = np.searchsorted(starts[1:], [row[0] for row in rows], "right")
+    return [
+        (float(onset + first + np.nan_to_num(zeros[piece])), float(duration), str(text))
+        for (onset, duration, text), piece in zip(rows, pieces, strict=True)
+    ]
+
+
+def _raw_sidecar(raw: Any) -> dict[str, Any]:
+    """The sidecar of a Raw, unless other Raws have been joined to it."""
+    sidecar = read_sidecar(raw.info["description"])
+    notes = sidecar.get("attrs", {}).get("annotations", ())
+    joins = [sum(row[2] == _JOIN for row in rows) for rows in (annotation_rows(raw), notes)]
+    return sidecar if sidecar.get("continuous") and joins[0] <= joins[1] else {}
 
 
 def _channels(
@@ -80,9 +105,11 @@ def _channels(
     return np.array(gains)[:, None], details
 
 
-def _finish(data: xr.DataArray, instance: Any, keep: Sequence[str] = ()) -> xr.DataArray:
-    sidecar = read_sidecar(instance.info["description"])
-    data = restore(data, sidecar, keep=[*keep, "chantype", "chanunit", *POSITION])
+def _finish(
+    data: xr.DataArray, instance: Any, sidecar: dict[str, Any], rows: Indices | None = None
+) -> xr.DataArray:
+    keep = [*map(str, coords_along(data, "trial")), "chantype", "chanunit", *POSITION]
+    data = restore(data, sidecar, keep, {"trial": rows})
     if bads := list(instance.info["bads"]):
         data = data.assign_coords(bad=("channel", np.isin(data["channel"].values, bads)))
         warn(
@@ -111,22 +138,83 @@ def convert_raw(
             samples[:, round(onset * fsample) : round((onset + duration) * fsample)] = np.nan
     cuts, starts = pieces or (borders, None)
     data = from_pieces(samples, fsample, borders=cuts, starts=starts, **channels)
-    sidecar = read_sidecar(raw.info["description"])
-    if not sidecar.get("continuous"):
-        return _finish(data, raw)
+    sidecar = _raw_sidecar(raw)
+    if not sidecar:
+        return _finish(data, raw, {})
     trials, times = split_trials(data) if len(data) > 1 else ([samples], np.zeros(1))
-    times += sidecar["tmin"] + raw.first_time
-    data = _finish(from_array(trials, fsample, tmin=times, **channels), raw)
-    if len(trials) > 1:  # the pieces all belong to the one trial that went out
-        own = {
-            name: x
-            for name, x in sidecar["coords"].items()
-            if x[0] == ("trial",) and name != "trial"
-        }
-        data = data.assign_coords(
-            {name: ("trial", x[1].repeat(len(trials))) for name, x in own.items()}
-        )
+    data = from_array(trials, fsample, tmin=times + sidecar["tmin"] + raw.first_time, **channels)
+    # The pieces all belong to the one trial that went out.
+    data = _finish(data, raw, sidecar, np.zeros(len(data), np.int64))
+    return data if len(data) == 1 else data.assign_coords(trial=np.arange(len(data)))
+
+
+def _foreign_epochs(epochs: Any, data: xr.DataArray) -> xr.DataArray:
+    """The recording with the events of Epochs that did not come from `to_mne`."""
+    names = {code: name for name, code in epochs.event_id.items()}
+    samples, _, codes = epochs.events.T
+    # Events count the samples of the Raw, also after a change of rate.
+    rate = {"fsample": float(np.ravel(getattr(epochs, "_raw_sfreq", epochs.info["sfreq"]))[0])}
+    events = {
+        "event": ("trial", [str(names.get(code, code)) for code in codes]),
+        "event_code": ("trial", codes),
+        "event_sample": ("trial", samples, rate),
+    }
+    data = data.assign_coords({name: x for name, x in events.items() if name not in data.coords})
+    return _finish(data, epochs, {}).assign_coords(trial=np.array(epochs.selection))
+
+
+def _joined_epochs(epochs: Any, data: xr.DataArray, labels: Any) -> xr.DataArray:
+    """Concatenated Epochs keep only the first one's sidecar, which is not true of the others."""
+    warn(
+        "These Epochs were concatenated in MNE, so the history and the coordinates that are not "
+        "in the metadata are lost, and the trials are numbered anew. To keep them, convert each "
+        "part, and use AppendData."
+    )
+    if "onset" in data.coords:  # the parts may share no clock
+        data = data.drop_vars("source_onset", errors="ignore").rename(onset="source_onset")
+    if labels is not None:
+        data = data.assign_coords(source_trial=("trial", labels))
+    return _finish(data, epochs, {})
+
+
+def _moved_zero(data: xr.DataArray, shift: float | None) -> xr.DataArray:
+    """What is counted from time zero, after MNE has added `shift` to the times."""
+    if shift is None:
+        if stale := [x for x in ("onset", "source_onset", "event_sample") if x in data.coords]:
+            warn(
+                f"The times were shifted in MNE by an amount that cannot be told, so "
+                f"{listing(stale)} no longer held, and was left out. Use Realign for the shift."
+            )
+        return data.drop_vars(stale)
+    if shift and "event_sample" in data.coords and "shift" not in data.coords:
+        data = data.assign_coords(shift=("trial", np.zeros(len(data))))
+    for name in ("onset", "shift") if shift else ():
+        if name in data.coords and data[name].dtype.kind in "iuf":
+            data = data.assign_coords({name: data[name].variable.copy(data=data[name] - shift)})
     return data
+
+
+def _own_epochs(
+    epochs: Any, data: xr.DataArray, sidecar: dict[str, Any], labels: Any
+) -> xr.DataArray:
+    """The recording with what `to_mne` sent along, as far as that still holds."""
+    stored, record = sidecar["coords"], sidecar.get("axis")
+    if record is None:  # older files have all that lies along the trials in their metadata
+        numbers = np.array(epochs.selection) if labels is None else labels
+        return _finish(data, epochs, sidecar).assign_coords(trial=numbers)
+    rows = np.array(epochs.selection)
+    if labels is not None and not np.array_equal(stored["trial"][1][rows], labels):
+        rows = places_among(stored["trial"][1], labels)  # type: ignore[assignment]
+    if rows is not None and sidecar["lags"] is not None:
+        data = data.assign_coords(start_coords(sidecar["lags"][rows]))
+    for name, coord in without_starts(coords_along(data, "trial")).items():
+        attrs = sidecar["trial_attrs"].get(name, {})
+        data = data.assign_coords({name: ("trial", coord.values, attrs)})
+    data = _finish(data, epochs, sidecar, rows)
+    data = data if labels is None else data.assign_coords(trial=labels)
+    if rows is not None and sidecar["layout"] and epoch_times.is_unchanged(epochs.times, record):
+        return epoch_times.as_before(data, sidecar["layout"], rows)
+    return _moved_zero(data, epoch_times.shift_since(data, epochs.times, record, rows))
 
 
 def convert_epochs(epochs: Any) -> xr.DataArray:
@@ -134,25 +222,21 @@ def convert_epochs(epochs: Any) -> xr.DataArray:
     gains, channels = _channels(epochs, None)
     samples = epochs.get_data(verbose="error") * gains  # also drops what MNE rejects
     fsample, sidecar = epochs.info["sfreq"], read_sidecar(epochs.info["description"])
-    if sidecar.get("continuous"):  # cut in MNE from a Raw of ours, whose times no longer hold
-        sidecar = {}
     columns = {} if epochs.metadata is None else dict(epochs.metadata.items())
-    if not sidecar:
-        names = {code: name for name, code in epochs.event_id.items()}
-        columns.setdefault("event", [names.get(code, str(code)) for code in epochs.events[:, 2]])
-        columns.setdefault("event_code", epochs.events[:, 2])
-        columns.setdefault("event_sample", epochs.events[:, 0])
-    own = {
-        name: columns.pop(name) for name in ("trial", "trial_start") if sidecar and name in columns
-    }
+    if not sidecar or sidecar.get("continuous"):  # a Raw's times do not hold for its Epochs
+        data = from_array(samples, fsample, tmin=epochs.times[0], trialinfo=columns, **channels)
+        return _foreign_epochs(epochs, data)
+    labels = np.array(columns.pop("trial").tolist()) if "trial" in columns else None
+    starts = start_coords(columns.pop(START)) if START in columns else {}
+    count = len(sidecar["coords"]["trial"][1]) if "axis" in sidecar else len(epochs.drop_log)
+    joined = len(epochs.drop_log) > count
     # MNE rounds the first time to a whole sample.
-    tmin = epochs.times[0] + sidecar.get("tmin", 0.0)
+    tmin = epochs.times[0] + (0.0 if joined else sidecar.get("tmin", 0.0))
     data = from_array(samples, fsample, tmin=tmin, trialinfo=columns, **channels)
-    data = _finish(data, epochs, keep=[str(name) for name in coords_along(data, "trial")])
-    data = data.assign_coords(trial=np.array(own.get("trial", epochs.selection).tolist()))
-    if "trial_start" in own:
-        data.coords["trial_start"] = ("trial", own["trial_start"].to_numpy(), {"units": "s"})
-    return data
+    data = data.assign_coords(starts)
+    if joined:
+        return _joined_epochs(epochs, data, labels)
+    return _own_epochs(epochs, data, sidecar, labels)
 
 
 def from_mne(instance: Any) -> xr.DataArray:
@@ -166,7 +250,8 @@ def from_mne(instance: Any) -> xr.DataArray:
     -------
     xarray.DataArray, shape (trial, channel, time)
         Volts become microvolts. A Raw starts at time 0, and has one trial for each piece between
-        its boundaries; its annotations are kept in ``attrs``, for `to_mne`.
+        its boundaries; `onset` says where a cropped one lies in its file, so that the file's
+        events fit. Its annotations are kept in ``attrs``, for `to_mne`.
         The events and metadata of Epochs become coordinates along `trial`.
 
     Examples
@@ -183,20 +268,14 @@ def from_mne(instance: Any) -> xr.DataArray:
     is_raw = isinstance(instance, mne.io.BaseRaw)
     data = convert_raw(instance) if is_raw else convert_epochs(instance.copy())
     if is_raw:
-        start = float(
-            data["time"].values[0] + time_shifts(data)[0] + np.ravel(data.coords.get("onset", 0))[0]
-        )
-        notes = [
-            (float(x) + start, float(n), str(text))
-            for x, n, text in annotation_rows(instance)
-            if text != _GAP
-        ]
+        data = data if _raw_sidecar(instance) else with_file_onsets(data, instance)
+        notes = [row for row in annotations_in_recording(instance, data) if row[2] != _GAP]
         data.attrs.pop("annotations", None)
         data.attrs |= {"annotations": notes} if notes else {}
     return with_step(data, _FROM_MNE, {}, data)
 
 
-def _make_info(data: xr.DataArray, tmin: float) -> tuple[Any, NDArray[np.float64]]:
+def _make_info(data: xr.DataArray, tmin: float, **further: Any) -> tuple[Any, NDArray[np.float64]]:
     """MNE's description of the channels, and what to divide each one's samples by."""
     import mne
 
@@ -223,15 +302,11 @@ def _make_info(data: xr.DataArray, tmin: float) -> tuple[Any, NDArray[np.float64
         channel["loc"][:3] = point
     if "bad" in coords_along(data, "channel"):
         info["bads"] = [x for x, bad in zip(labels, data["bad"].values, strict=True) if bad]
-    per_trial = [str(name) for name in coords_along(data, "trial") if data.sizes["trial"] > 1]
+    # The metadata of Epochs hold the trial information, and the user may edit them.
+    per_trial = [str(x) for x in coords_along(data, "trial") if len(data) > 1 and x != "trial"]
     channels = dict(zip(labels, zip(kinds, types, gains, units, strict=True), strict=True))
-    info["description"] = write_sidecar(
-        data,
-        ["time", "trial_start", *per_trial],
-        channels=channels,
-        tmin=tmin,
-        continuous=len(data) == 1,
-    )
+    further |= {"channels": channels, "tmin": tmin, "continuous": len(data) == 1}
+    info["description"] = write_sidecar(data, ["time", START, *per_trial], **further)
     return info, np.array(gains)[:, None]
 
 
@@ -249,7 +324,8 @@ def to_mne(data: xr.DataArray) -> Any:
     -------
     mne.io.RawArray or mne.EpochsArray
         In volts. Missing samples stay NaN. Coordinates along `trial` become the metadata, and
-        the coordinate `event` names the events.
+        the coordinate `event` names the events; names that are numbers are their codes. Trials
+        with different starts are padded to one axis, or get a warning if they hardly overlap.
 
     Examples
     --------
@@ -273,20 +349,20 @@ def to_mne(data: xr.DataArray) -> Any:
         for onset, duration, text in data.attrs.get("annotations", ()):
             notes.append(onset - zero, duration, text)
         return raw.set_annotations(notes, verbose="error")
-    tmin = round(first * fsample) / fsample
-    info, gains = _make_info(data, first - tmin)
-    metadata = pd.DataFrame({name: x.values for name, x in coords_along(data, "trial").items()})
-    names = np.array([str(x) for x in metadata.get("event", ["1"] * count)])
-    codes = np.unique(names, return_inverse=True)[1] + 1
-    # Codes and samples that came from MNE go back, as long as they still fit.
-    own = np.asarray(metadata.get("event_code", codes))
-    if own.dtype.kind == "i" and len({*zip(names, own, strict=True)}) == len({*own}) == codes.max():
-        codes = own
-    samples = np.asarray(metadata.get("event_sample", []))
-    if samples.dtype.kind != "i" or len(set(samples)) < count:
-        samples = np.arange(count) * data.sizes["time"]
-    events = np.column_stack([samples, np.zeros(count, int), codes])
-    event_id = dict(zip(names.tolist(), codes.tolist(), strict=True))
-    return mne.EpochsArray(
-        data.values / gains, info, events, tmin, event_id, metadata=metadata, verbose="error"
+    laid = epoch_times.on_epochs_axis(data)
+    tmin = round(laid.first * fsample) / fsample
+    columns = without_starts(coords_along(data, "trial"))
+    info, gains = _make_info(
+        data,
+        laid.first - tmin,
+        axis=epoch_times.axis_record(laid.values[:, 0], tmin, fsample, channel_labels(data)[0]),
+        lags=laid.lags,
+        layout=laid.layout,
+        trial_attrs={name: x.attrs for name, x in columns.items() if x.attrs},
     )
+    metadata = pd.DataFrame({name: x.values for name, x in columns.items()})
+    if laid.lags is not None:
+        metadata[START] = laid.lags
+    events, event_id, rate = events_of(data, 0.0 if laid.lags is None else laid.lags)
+    further = {"metadata": metadata, "raw_sfreq": rate, "verbose": "error"}
+    return mne.EpochsArray(laid.values / gains, info, events, tmin, event_id, **further)

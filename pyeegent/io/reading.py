@@ -15,8 +15,8 @@ from pyeegent.io import hdf5
 from pyeegent.io.event_table import from_rows, trigger_events
 from pyeegent.io.fieldtrip import recordings as fieldtrip
 from pyeegent.io.fieldtrip import results as fieldtrip_results
+from pyeegent.io.fieldtrip.edits import apply_sidecar
 from pyeegent.io.matfile import Struct, read_mat
-from pyeegent.io.sidecar import apply_sidecar
 from pyeegent.io.tables.reader import TABLE_SUFFIXES, read_table
 from pyeegent.io.vendors import eeglab
 from pyeegent.io.vendors import mne_readers as vendor

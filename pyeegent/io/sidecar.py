@@ -1,15 +1,17 @@
 """What MATLAB structures and MNE objects have no place for, as JSON that travels inside them."""
 
 import json
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from typing import Any, TypeVar
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from pyeegent.core.history import Container
+from pyeegent.core.times import without_starts
 from pyeegent.io import tagged
-from pyeegent.io.matfile import Struct, substruct
+from pyeegent.kernels.pools import Indices
 
 _MARK = "pyeegent_sidecar"
 Restored = TypeVar("Restored", bound=Container)
@@ -36,49 +38,41 @@ def read_sidecar(text: object) -> dict[str, Any]:
     return content
 
 
-def sidecar_of(struct: Struct) -> dict[str, Any]:
-    """The sidecar of an exported structure. FieldTrip's functions move it out of sight."""
-    return read_sidecar(substruct(struct, "cfg").get("pyeegent"))
+def places_among(stored: Any, found: Any) -> Indices | None:
+    """Where each of these labels lies among the stored ones, if that is certain for all."""
+    if len(stored) == len(found) and list(stored) == list(found):
+        return np.arange(len(found))
+    known = pd.Index(stored, tupleize_cols=False)
+    places = known.get_indexer(pd.Index(found, tupleize_cols=False)) if known.is_unique else None
+    return None if places is None or (places < 0).any() else np.asarray(places)
 
 
-def restore(container: Restored, sidecar: dict[str, Any], keep: Collection[str] = ()) -> Restored:
-    """Add a sidecar's content, except where the other program has changed an axis since."""
+def restore(
+    container: Restored,
+    sidecar: dict[str, Any],
+    keep: Collection[str] = (),
+    rows: Mapping[str, Indices | None] | None = None,
+) -> Restored:
+    """Add a sidecar's content, for what is left of each axis.
+
+    Most axes are followed by their labels. Trials lose theirs in other programs, so `rows` says
+    which of the stored ones they are, or None if that is not known.
+    """
     stored = sidecar.get("coords", {})
-    valid = {
-        dim
-        for dim, size in container.sizes.items()
-        if dim in stored
-        and len(stored[dim][1]) == size
-        and (dim == "trial" or np.array_equal(stored[dim][1], container[dim].values))
-    }
+    places = {
+        str(dim): places_among(stored[dim][1], container[dim].values)
+        for dim in container.dims
+        if dim in stored and dim != "trial"
+    } | dict(rows or {})
+    known = {dim: found for dim, found in places.items() if found is not None}
     coords = {
-        name: xr.Variable(*coord)
-        for name, coord in stored.items()
-        if name != "trial_start"  # the reader has laid out the trials' times anew
-        and valid.issuperset(coord[0])
-        and (name in valid or name not in (*keep, *container.dims))
+        name: xr.Variable(*coord).isel({dim: known[dim] for dim in coord[0]})
+        for name, coord in without_starts(stored).items()  # the reader has laid out times anew
+        if set(known).issuperset(coord[0])
+        and (name in known or name not in (*keep, *container.dims))
     }
     restored = container.assign_coords(coords).assign_attrs(sidecar.get("attrs", {}))
     for name, attrs in sidecar.get("variables", {}).items():
         if name in restored:
             restored[name].attrs.update(attrs)
     return restored  # type: ignore[return-value]
-
-
-def apply_sidecar(container: Restored, struct: Struct) -> Restored:
-    """Restore what `export` put into a structure. What MATLAB can see and edit wins."""
-    sidecar = sidecar_of(struct)
-    if not sidecar:
-        return container
-    visible = [str(name) for name in container.coords]
-    restored = restore(container, sidecar, keep=visible)
-    for name in visible:
-        # MATLAB holds whole numbers and booleans as doubles, and onsets only to a sample.
-        dims, stored, attrs = sidecar["coords"].get(name, ((), np.empty(0), {}))
-        found = container[name]
-        if dims == found.dims and stored.shape == found.shape and name not in container.dims:
-            slack = float(container["time"][1] - container["time"][0]) if name == "onset" else 0
-            numeric = stored.dtype.kind in "biuf" and found.dtype.kind in "biuf"
-            if numeric and np.allclose(stored, found, 1e-12, slack, equal_nan=True):
-                restored = restored.assign_coords({name: (dims, stored, attrs)})  # type: ignore[assignment]
-    return restored

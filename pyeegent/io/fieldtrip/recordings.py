@@ -162,12 +162,21 @@ def trial_columns(struct: Struct, count: int) -> dict[str, Any]:
     names, levels = as_list(cfg.get("trialinfo_columns")), as_list(cfg.get("trialinfo_levels"))
     if not len(names) == len(levels) == len(columns):
         return trialinfo_columns(columns)
+    codes = as_list(cfg.get("trialinfo_codes"))
+    codes = codes if len(codes) == len(names) else [None] * len(names)
     return {
-        name: np.array(texts)[column.astype(int) - 1]
-        if (texts := as_list(level)) and np.isin(column, np.arange(len(texts)) + 1).all()
-        else column
-        for name, level, column in zip(names, levels, columns, strict=True)
+        name: _as_texts(column, as_list(level), code)
+        for name, level, code, column in zip(names, levels, codes, columns, strict=True)
     }
+
+
+def _as_texts(column: NDArray[Any], texts: list[Any], codes: Any) -> NDArray[Any]:
+    """A column as its texts, if all its codes have one. Without `codes`, they count from 1."""
+    known = pd.Index(np.arange(len(texts)) + 1.0 if codes is None else np.ravel(codes))
+    if not texts or len(known) != len(texts) or not known.is_unique:
+        return column
+    places = known.get_indexer(column)
+    return column if (places < 0).any() else np.array(texts)[places]
 
 
 def read_recording(struct: Struct) -> xr.DataArray:
@@ -185,6 +194,12 @@ def read_recording(struct: Struct) -> xr.DataArray:
     if per_trial and isinstance(sampleinfo, np.ndarray) and sampleinfo.shape == (len(trials), 2):
         if "onset" in trialinfo:
             trialinfo["trialinfo_onset"] = trialinfo.pop("onset")
-        trialinfo["onset"] = (sampleinfo[:, 0] - 1.0) / fsample - starts
+        if (sampleinfo[:, 1] - sampleinfo[:, 0] + 1 == [x.shape[1] for x in trials]).all():
+            trialinfo["onset"] = (sampleinfo[:, 0] - 1.0) / fsample - starts
+        else:
+            warn(
+                "sampleinfo does not fit the trials' lengths, as after cropping or resampling by "
+                "hand, so the trials get no onset. Mend or remove that field in MATLAB."
+            )
     data = from_array(trials, fsample, tmin=starts, trialinfo=trialinfo, **channels)
     return data.assign_attrs({name: struct[name] for name in COMPONENT_FIELDS if name in struct})

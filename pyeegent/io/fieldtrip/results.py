@@ -5,9 +5,9 @@ import xarray as xr
 
 from pyeegent._messages import warn
 from pyeegent.core.results import ENTROPIES, entropy_result
+from pyeegent.io.fieldtrip.edits import sidecar_of
 from pyeegent.io.fieldtrip.recordings import labels_of, read_recording, shaped
 from pyeegent.io.matfile import Struct, is_empty, numbers, substruct
-from pyeegent.io.sidecar import sidecar_of
 
 _COUNTS = ("matches_m", "matches_m1", "ntrials")
 
@@ -49,7 +49,10 @@ def read_entropy(struct: Struct) -> xr.Dataset:
     if times is not None:
         axes["time"] = times
     if last := sidecar.get("last_dimension"):
-        axes[last] = sidecar["coords"][last][1]
+        # Numbered for now: `apply_sidecar` finds out which of the exported ones these are.
+        values = numbers(struct, next(name for name in ENTROPIES if name in struct))
+        bins = len(labels) * scales.size * (1 if times is None else times.size)
+        axes[last] = np.arange(values.size // bins)
     shape = [np.size(axis) for axis in axes.values()]  # type: ignore[arg-type]
     variables = {
         name: _typed(name, shaped(numbers(struct, name), shape, name))

@@ -22,6 +22,9 @@ from pyeegent.core.recording import (
     split_trials,
 )
 from pyeegent.core.results import ENTROPIES
+from pyeegent.core.times import START, on_one_axis
+from pyeegent.io.codes import Legend, legend_of
+from pyeegent.io.fieldtrip.edits import fingerprints
 from pyeegent.io.fieldtrip.recordings import COMPONENT_FIELDS
 from pyeegent.io.matfile import Struct
 from pyeegent.io.sidecar import write_sidecar
@@ -52,21 +55,32 @@ def _trialinfo_fields(
     container: Container, dim: str, without: Sequence[str]
 ) -> tuple[Struct, Struct]:
     """FieldTrip's numeric `trialinfo`, and for the cfg its columns' names and texts."""
-    columns, names, levels = [], [], []
+    columns, names, levels, codes = [], [], [], []
     for name, coord in coords_along(container, dim).items():
         if name not in without:
-            values, texts = np.asarray(coord.values), []
+            values, coded = np.asarray(coord.values), {}
             if values.dtype.kind not in "biuf":
                 words = ["" if pd.isna(value) else as_text(value) for value in values]
-                unique, codes = np.unique(words, return_inverse=True)
-                values, texts = codes + 1, unique.tolist()
+                coded = legend_of(words)
+                values = np.array([coded[word] for word in words])
             columns.append(values.astype(np.float64))
             names.append(str(name))
-            levels.append(_cell(texts, column=False))
+            levels.append(_cell(list(coded), column=False))
+            codes.append(np.array([list(coded.values())], np.float64))
     if not columns:
         return {}, {}
-    legend = {"trialinfo_columns": _cell(names, False), "trialinfo_levels": _cell(levels, False)}
+    parts: dict[str, list[Any]] = {"columns": names, "levels": levels, "codes": codes}
+    legend = {f"trialinfo_{name}": _cell(part, False) for name, part in parts.items()}
     return {"trialinfo": np.column_stack(columns)}, legend
+
+
+def legends(struct: Struct) -> dict[str, Legend]:
+    """The code of each text, for each column of `trialinfo` in a structure made here."""
+    parts = (struct["cfg"].get(f"trialinfo_{x}", ()) for x in ("columns", "levels", "codes"))
+    return {
+        name: dict(zip(texts.flat, codes.flat, strict=True))
+        for name, texts, codes in zip(*map(np.ravel, parts), strict=True)
+    }
 
 
 def raw_structure(data: xr.DataArray) -> Struct:
@@ -74,7 +88,7 @@ def raw_structure(data: xr.DataArray) -> Struct:
     data = as_recording(data)
     fsample, (trials, starts) = sampling_rate(data), split_trials(data)
     lengths = np.array([trial.shape[1] for trial in trials])
-    trialinfo, legend = _trialinfo_fields(data, "trial", ("trial", "trial_start", "onset"))
+    trialinfo, legend = _trialinfo_fields(data, "trial", ("trial", START, "onset"))
     struct = _channel_fields(data) | trialinfo
     struct |= {
         "fsample": fsample,
@@ -101,7 +115,8 @@ def raw_structure(data: xr.DataArray) -> Struct:
         data = data.drop_attrs(deep=False).assign_attrs(
             {key: value for key, value in data.attrs.items() if key not in COMPONENT_FIELDS}
         )
-    return struct | {"cfg": legend | {"pyeegent": write_sidecar(data, ["time"])}}
+    sidecar = write_sidecar(data, ["time"], marks=fingerprints(data, "trial"), starts=starts)
+    return struct | {"cfg": legend | {"pyeegent": sidecar}}
 
 
 def _with_axes(result: xr.Dataset, axes: Sequence[str]) -> tuple[xr.Dataset, str | None]:
@@ -135,6 +150,8 @@ def entropy_structure(result: xr.Dataset) -> Struct:
     arrays = {str(name): x.values.astype(np.float64) for name, x in result.data_vars.items()}
     if odd := [name for name in arrays if not re.fullmatch(r"[A-Za-z]\w{0,62}", name, re.ASCII)]:
         raise ValueError(f"MATLAB cannot have a field named {listing(odd)}. Rename it.")
+    marks = fingerprints(result, last) if last else None
+    sidecar = write_sidecar(result, last_dimension=last, marks=marks)
     return (
         arrays
         | _channel_fields(result)
@@ -145,7 +162,7 @@ def entropy_structure(result: xr.Dataset) -> Struct:
             "time": _times(result),
             "dimord": "chan_timescales" + "_time" * ("time" in result.dims) + "_rpt" * bool(last),
             "config": {"timescales": result["scale"].values.astype(np.float64)[None]},
-            "cfg": legend | {"pyeegent": write_sidecar(result, last_dimension=last)},
+            "cfg": legend | {"pyeegent": sidecar},
         }
     )
 
@@ -175,6 +192,7 @@ def timelock_structure(result: xr.Dataset) -> Struct:
     result, last = _with_axes(result, ("channel", "time"))
     if last:
         raise ValueError(f"A timelock structure holds one average. Select one value of {last}.")
+    result = on_one_axis(result, "A timelock structure")
     arrays = {
         name: result[name].values.astype(float) for name in ("avg", "var", "dof") if name in result
     }

@@ -13,7 +13,7 @@ from pyeegent._messages import listing, warn
 from pyeegent.core.recording import channel_types
 from pyeegent.io.event_table import from_rows, trigger_events
 from pyeegent.io.files import DamagedFileError, parsing
-from pyeegent.io.mne_objects import annotation_rows, convert_epochs, convert_raw
+from pyeegent.io.mne_objects import annotations_in_recording, convert_epochs, convert_raw
 from pyeegent.io.vendors.edf import EdfHeader
 
 _KINDS = {".edf": "EDF", ".bdf": "BDF", ".vhdr": "BrainVision", ".fif": "FIF"}
@@ -140,7 +140,7 @@ def read_vendor_events(file: Path) -> pd.DataFrame:
         if header is not None and header.discontinuous:
             notes = header.annotations()
         else:
-            notes = annotation_rows(raw) if hasattr(raw, "n_times") else None  # type: ignore[assignment]
+            notes = annotations_in_recording(raw, data) if hasattr(raw, "n_times") else None  # type: ignore[assignment]
     if notes is None:
         raise ValueError(f"{file} holds epochs. Their events are coordinates of pe.read's result.")
     rows: list[tuple[Any, ...]] = []

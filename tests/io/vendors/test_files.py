@@ -170,6 +170,7 @@ def test_mne_gets_volts_events_and_positions():
     ],
 )
 @pytest.mark.parametrize("through_a_file", [False, True])
+@pytest.mark.filterwarnings("ignore:These trials share no time axis")
 def test_recordings_come_back_from_mne(make, through_a_file):
     data = make()
     instance = pe.to_mne(data)

@@ -1,0 +1,113 @@
+"""Restoring what an exported structure carries along, as far as it holds after MATLAB's edits."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from pyeegent._messages import listing, warn
+from pyeegent.core.history import Container
+from pyeegent.core.recording import coords_along, sampling_rate, split_trials
+from pyeegent.core.results import ENTROPIES
+from pyeegent.core.times import without_starts
+from pyeegent.io.fieldtrip.recordings import trial_columns
+from pyeegent.io.matfile import Struct, substruct
+from pyeegent.io.sidecar import Restored, places_among, read_sidecar, restore
+from pyeegent.kernels.pools import Indices
+
+
+def sidecar_of(struct: Struct) -> dict[str, Any]:
+    """The sidecar of an exported structure. FieldTrip's functions move it out of sight."""
+    return read_sidecar(substruct(struct, "cfg").get("pyeegent"))
+
+
+def fingerprints(container: Container, dim: str) -> list[int]:
+    """A checksum of the values at each place along `dim`, whatever their order and padding."""
+    if isinstance(container, xr.Dataset):
+        container = next(container[name] for name in ENTROPIES if name in container)
+    parts = (np.asarray(x, np.float64) for x in container.transpose(dim, ...).values)
+    return [int(x[~np.isnan(x)].view(np.uint64).sum()) for x in parts]
+
+
+def _keys(values: Any, resolution: float = 0) -> list[str]:
+    """Values as text that survives MATLAB, which has only doubles, and onsets to a sample."""
+    values = np.asarray(values)
+    if values.dtype.kind not in "biuf":
+        return ["" if x is None or x != x else str(x) for x in values]
+    numbers = np.round(values / resolution) if resolution else values
+    return [f"{x + 0.0:.12g}" for x in numbers.astype(np.float64)]
+
+
+def _rows_by_columns(columns: dict[str, tuple[list[str], list[str]]]) -> Indices | None:
+    """Which stored rows these are, by the pairs of stored and found columns."""
+    old, new = (list(zip(*(x[k] for x in columns.values()), strict=True)) for k in (0, 1))
+    return places_among(old, new)
+
+
+def _rows(
+    container: Container, struct: Struct, sidecar: dict[str, Any], dim: str
+) -> Indices | None:
+    """Which of the exported trials, or conditions, these are: by their values, else their info."""
+    stored, count = sidecar["coords"], container.sizes[dim]
+    before, marks = len(stored[dim][1]), sidecar.get("marks") or []
+    is_recording = isinstance(container, xr.DataArray)
+    visible: dict[Any, Any] = without_starts(coords_along(container, dim))
+    visible.pop(dim, None)
+    columns = {}
+    for name, values in (visible if is_recording else trial_columns(struct, count)).items():
+        if name in stored and stored[name][0] == (dim,):
+            resolution = 1 / sampling_rate(container) if is_recording and name == "onset" else 0
+            old, new = _keys(stored[name][1], resolution), _keys(values, resolution)
+            if set(new) <= set(old):  # else it was edited, and tells nothing
+                columns[name] = old, new
+    rows = places_among(marks, fingerprints(container, dim)) if len(set(marks)) == before else None
+    if rows is not None:
+        left = [x for x, (old, new) in columns.items() if old == new != [old[k] for k in rows]]
+        if left and is_recording:
+            warn(
+                f"The trials were reordered in MATLAB, but not their {listing(left)}, which now "
+                "belong to other trials. Reorder trialinfo and sampleinfo with them."
+            )
+        return rows
+    if columns:
+        return _rows_by_columns(columns)
+    return np.arange(count) if count == before else None
+
+
+def _with_stored_types(
+    restored: Restored, container: Container, stored: dict[str, Any], rows: Indices | None
+) -> Restored:
+    """MATLAB holds whole numbers and booleans as doubles, and onsets only to a sample."""
+    for name, found in without_starts(container.coords).items():
+        dims, values, attrs = stored.get(str(name), ((), np.empty(0), {}))
+        values = values[rows] if dims == ("trial",) and rows is not None else values
+        if dims == found.dims and values.shape == found.shape and name not in container.dims:
+            slack = 0.501 / sampling_rate(container) if name == "onset" else 0
+            numeric = values.dtype.kind in "biuf" and found.dtype.kind in "biuf"
+            if numeric and np.allclose(values, found, 1e-12, slack, equal_nan=True):
+                restored = restored.assign_coords({name: (dims, values, attrs)})  # type: ignore[assignment]
+    return restored
+
+
+def apply_sidecar(container: Restored, struct: Struct) -> Restored:
+    """Restore what `export` put into a structure. What MATLAB can see and edit wins."""
+    sidecar = sidecar_of(struct)
+    if not sidecar:
+        return container
+    stored, keep = sidecar["coords"], [str(name) for name in container.coords]
+    dim, rows = sidecar.get("last_dimension") or "trial", None
+    if dim in container.dims and dim in stored:
+        rows = _rows(container, struct, sidecar, dim)
+        if rows is None:
+            warn(
+                f"Along {dim}, the structure was changed in MATLAB in a way that cannot be "
+                "followed, so its labels there are lost, and count from 0. To keep them, select "
+                "or append after reading."
+            )
+            if container.sizes[dim] > len(stored[dim][1]):  # the rest is of another recording
+                return container
+        elif "starts" in sidecar and isinstance(container, xr.DataArray):
+            moved = np.abs(split_trials(container)[1] - sidecar["starts"][rows]).max()
+            keep += ["onset"] * bool(moved > 0.5 / sampling_rate(container))
+    restored = restore(container, sidecar, keep, {dim: rows})
+    return _with_stored_types(restored, container, stored, rows)
