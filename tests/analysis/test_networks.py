@@ -123,6 +123,14 @@ def test_an_offset_that_does_not_reach_the_band_stays():
     np.testing.assert_allclose(found.weight[0], scipy_coherence(x, 500, (200, 240)), atol=1e-12)
 
 
+def test_a_baseline_correction_is_no_offset():
+    data = pe.preprocessing.Filter(bpfreq=(1, 20)).run(pe.simulate.irregularity_task(40, seed=0))
+    data = pe.preprocessing.Baseline(baselinewindow=(-0.2, 0)).run(data)
+    expected = [scipy_coherence(x, 256, (1, 20)) for x in data.values]
+    found = pe.ConnectivityAnalysis(foilim=(1, 20)).run(data)
+    np.testing.assert_allclose(found.weight, expected, atol=1e-12)
+
+
 def test_slow_waves_of_real_eeg_are_no_offset(recordings):
     data = pe.preprocessing.Filter(hpfreq=0.5).run(pe.read(recordings / "eeglab/eeglab_data.set"))
     found = pe.ConnectivityAnalysis(foilim=(1, 20), timwin=0.5, step=0.125, channel="all").run(data)

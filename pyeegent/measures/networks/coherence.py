@@ -13,8 +13,8 @@ from pyeegent.kernels.stretches import Block
 # Up to this many bins, a matrix product is quicker than the whole Fourier transform.
 _MOST_DIRECT_BINS = 64
 # Slow waves and baselines move a window's mean too. It is an offset if it lies this many SDs from
-# 0; or over one SD, and this many SDs of the means of the window's eighths.
-_FAR_SDS, _STEADY_SDS = 3.0, 10.0
+# 0; or over one SD, and this many SDs of the means of 8 or more parts, as short as a baseline.
+_FAR_SDS, _STEADY_SDS, _PART_SECONDS = 3.0, 10.0, 0.2
 # A shorter window can sit on the crest of a slow wave, so those limits grow as it shrinks.
 _FULL_SECONDS = 2.0
 # The share of a bin's power, on average over the band, from which an offset shows in coherence.
@@ -32,7 +32,8 @@ def offset_warning(where: str) -> str:
 def _dc_offsets(signals: Block, starts: Indices, samples: int, seconds: float) -> Block:
     """Window x channel: the mean where it is an offset, and else 0."""
     centre = signals.mean(axis=1, keepdims=True)
-    edges = np.linspace(0, samples, min(samples, 8) + 1).astype(np.int64)
+    parts = min(samples, max(8, int(seconds / _PART_SECONDS)))
+    edges = np.linspace(0, samples, parts + 1).astype(np.int64)
     sums = np.zeros((len(signals), signals.shape[1] + 1))
     np.cumsum(signals - centre, axis=1, out=sums[:, 1:])
     means = (sums[:, starts + samples] - sums[:, starts]) / samples
@@ -128,7 +129,9 @@ class Welch:
         """About how many float64 values `coherence` holds at once."""
         width = self.nperseg if len(self.bins) <= _MOST_DIRECT_BINS else self.nperseg + self.nfft
         spectra = self.segments(starts) * (2.0 * width + 2 * len(self.bins) * channels)
-        return spectra + 6.0 * starts.size * channels * (self.offsets.size + channels)
+        return spectra + 6.0 * starts.size * channels * (
+            self.offsets.size + channels + self.seconds
+        )
 
     def _leaking(self, spectra: NDArray[np.complex128], place: Indices, means: Block) -> Block:
         """The offsets (window x channel), with 0 for those that do not show in the band."""
