@@ -124,7 +124,9 @@ def test_an_offset_that_does_not_reach_the_band_stays():
 
 
 def test_a_baseline_correction_is_no_offset():
-    data = pe.preprocessing.Filter(bpfreq=(1, 20)).run(pe.simulate.irregularity_task(40, seed=0))
+    data = pe.simulate.irregularity_task(40, seed=0)
+    data[::2, 0] += data[::2, 1]
+    data = pe.preprocessing.Filter(bpfreq=(1, 20)).run(pe.preprocessing.Rereference().run(data))
     data = pe.preprocessing.Baseline(baselinewindow=(-0.2, 0)).run(data)
     expected = [scipy_coherence(x, 256, (1, 20)) for x in data.values]
     found = pe.ConnectivityAnalysis(foilim=(1, 20)).run(data)

@@ -55,7 +55,7 @@ def test_p_counts_shuffles_that_tie(seed):
     assert found.p == (np.greater_equal(null, hits(y)).sum() + 1) / 61
 
 
-@pytest.mark.parametrize(("seed", "gain"), [(0, 1), (5, 1), (0, 3)])
+@pytest.mark.parametrize(("seed", "gain"), [(0, 1), (5, 1), (6, 1.3), (7, 1.5), (0, 3)])
 def test_the_groups_p_and_share(seed, gain):
     y, rng = np.arange(10) % 2, np.random.default_rng(seed)
     flux = networks(10, nodes=5).assign_coords(age=("subject", y))
