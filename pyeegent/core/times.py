@@ -15,22 +15,16 @@ START = "trial_start"
 LOCK_TO_STARTS = (
     f"To count time from the start of each piece, apply Realign(zero='{START}') to the pieces."
 )
-# Windows at `toi` lie at own times. Saved results along these axes may carry starts even so.
-_AXES_OF_WINDOWS = ("scale", "freq", "band")
+# Entropy and power lie at `toi`, which are own times. Files of version 0.1 carry starts even so.
+_SIGNS_OF_TOI = {"timescale", "powspctrm", "bandpower"}
 _SAME_SECONDS = 1e-9
 _Same = TypeVar("_Same", xr.DataArray, xr.Dataset)
 
 
 def counts_from_starts(container: xr.DataArray | xr.Dataset) -> bool:
     """Whether `time` counts from each trial's start, and so is not its own time."""
-    coords = container.coords
-    # Trial information may be called freq, and networks may be labelled by their band.
-    unnamed = isinstance(container, xr.DataArray) and container.name is None  # as recordings are
-    labels = [("trial",), ()] if unnamed else [("trial",)]
-    windowed = "channel_to" not in coords and any(
-        axis in coords and coords[axis].dims not in labels for axis in _AXES_OF_WINDOWS
-    )
-    return START in coords and not windowed
+    names = container.data_vars if isinstance(container, xr.Dataset) else [container.name]
+    return START in container.coords and _SIGNS_OF_TOI.isdisjoint([*names, *container.coords])
 
 
 def _starts(container: xr.DataArray | xr.Dataset) -> xr.Variable:

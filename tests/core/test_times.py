@@ -91,6 +91,11 @@ def test_tests_and_stacks_do_not_lay_other_times_over_each_other(pieces):
         pe.stats.stack_subjects({k: graph.isel(trial=k) for k in (0, 1)})
 
 
+def test_a_label_for_the_band_does_not_hide_the_starts(pieces):
+    graph = strengths(pieces[3:4]).expand_dims(band=["alpha"])
+    assert pre.SelectData(latency=(6.55, 6.85)).run(graph).sizes["time"] == 4
+
+
 def test_a_seed_row_keeps_its_targets(pieces):
     row = pe.ConnectivityAnalysis(foilim=(8, 13)).run(pieces).sel(channel=["Fz"])
     assert pre.SelectData(channel="Fz").run(row).sizes["channel_to"] == 3
