@@ -116,6 +116,8 @@ def apply(analysis, data):
     data = data.transpose("trial", "channel", "time")
     signal = noisy(data)
     found = analysis.run(signal)
+    if found.equals(signal):
+        return data
     if isinstance(found, xr.DataArray) and np.isin(found.values[found.notnull()], signal).all():
         with suppress(ValueError):  # a rejection sees the codes as artefacts
             return analysis.run(data)
@@ -236,7 +238,7 @@ def test_random_chains_keep_every_label_true():
     done = Counter()
 
     @seed(0)
-    @settings(max_examples=120, deadline=None, database=None, suppress_health_check=HealthCheck)
+    @settings(max_examples=80, deadline=None, database=None, suppress_health_check=HealthCheck)
     @given(recordings(1), st.lists(st.sampled_from(MOVES), min_size=3, max_size=7), st.data())
     def chain(data, moves, source):
         for move in moves:

@@ -17,10 +17,10 @@ from pyeegent.core.declarations import (
     measuring,
     option,
 )
-from pyeegent.core.identity import COUNTED_TWICE, warn_of_repeats
 from pyeegent.core.limits import require_room
 from pyeegent.core.progress import progress
 from pyeegent.core.recording import as_recording, channel_units, coords_along
+from pyeegent.core.repeats import COUNTED_TWICE, warn_of_repeats
 from pyeegent.core.selection import (
     TRIALS,
     Trials,

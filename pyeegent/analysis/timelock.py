@@ -11,8 +11,8 @@ from pyeegent.core.declarations import (
     measuring,
     option,
 )
-from pyeegent.core.identity import COUNTED_TWICE, warn_of_repeats
 from pyeegent.core.recording import as_recording, channel_units, coords_along, on_shared_axis
+from pyeegent.core.repeats import COUNTED_TWICE, warn_of_repeats
 from pyeegent.core.selection import (
     TRIALS,
     Trials,

@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from pyeegent.core.identity import parent_trials, source_recordings
+from pyeegent.core.repeats import parent_trials, source_recordings
 from pyeegent.core.times import recording_zeros
 from pyeegent.core.windows import Timeline
 from pyeegent.kernels.pools import Indices

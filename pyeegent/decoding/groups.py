@@ -13,9 +13,9 @@ from pyeegent.core.declarations import (
     option,
 )
 from pyeegent.core.history import Container
-from pyeegent.core.identity import first_copies
 from pyeegent.core.networks import NODES, as_networks, symmetric
 from pyeegent.core.recording import coords_along
+from pyeegent.core.repeats import first_copies
 from pyeegent.decoding import features, scoring
 from pyeegent.measures.networks.graphs import extreme_edges
 

@@ -7,7 +7,7 @@ import pandas as pd
 import scipy
 import xarray as xr
 
-from pyeegent.core.identity import first_copies, parent_trials
+from pyeegent.core.repeats import first_copies, parent_trials
 from pyeegent.decoding.features import Mask
 from pyeegent.decoding.order import seconds
 from pyeegent.kernels.pools import Indices

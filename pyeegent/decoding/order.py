@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from pyeegent._messages import listing, warn
-from pyeegent.core.identity import parent_trials, source_recordings
+from pyeegent.core.repeats import parent_trials, source_recordings
 from pyeegent.decoding.features import Mask
 from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.stretches import Block

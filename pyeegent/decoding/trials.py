@@ -12,8 +12,8 @@ from pyeegent.core.declarations import (
     measuring,
     option,
 )
-from pyeegent.core.identity import warn_of_repeats
 from pyeegent.core.recording import as_recording, coords_along
+from pyeegent.core.repeats import warn_of_repeats
 from pyeegent.core.selection import (
     check_channel,
     check_trials,

@@ -18,11 +18,12 @@ from pyeegent.core.joins import check_units, joined_coords
 from pyeegent.core.labels import canonical
 from pyeegent.core.likeness import unlike_histories
 from pyeegent.core.recording import channel_labels
+from pyeegent.core.repeats import warn_of_pieces
 from pyeegent.core.selection import check_channel, pick_channels
 from pyeegent.core.times import on_one_axis
 from pyeegent.core.variables import between, main_variable
 from pyeegent.core.windows import check_latency
-from pyeegent.stats.contrasts import trials_each, warn_of_pieces
+from pyeegent.stats.contrasts import trials_each
 
 _AVERAGES = {"avgoverchan": "channel", "avgoverfreq": "freq", "avgovertime": "time"}
 # Coordinates of the output: the column of the design, and the label that the input gave it, or "".

@@ -17,15 +17,10 @@ from pyeegent.core.declarations import (
     always,
     option,
 )
-from pyeegent.core.identity import (
-    Labelled,
-    labels_with,
-    parent_trials,
-    source_recordings,
-    values_by_trial,
-)
+from pyeegent.core.identity import Labelled, labels_with, values_by_trial
 from pyeegent.core.limits import require_room
 from pyeegent.core.recording import as_recording, split_trials
+from pyeegent.core.repeats import parent_trials, source_recordings
 from pyeegent.core.selection import trial_values
 from pyeegent.core.times import START, recording_zeros
 from pyeegent.core.windows import Timeline
@@ -72,15 +67,20 @@ def check_trl(name: str, value: Any, first: int = 0) -> Table:
     return tuple(tuple(None if np.isnan(x) else x for x in row) for row in table.tolist())  # type: ignore[misc]
 
 
+def _overlap_in_time(origins: NDArray[np.float64], timeline: Timeline) -> bool:
+    """Whether any two trials hold the same time, if their columns 0 lie at `origins`."""
+    begins, ends = (origins * timeline.fsample + x for x in (timeline.firsts, timeline.stops))
+    order = np.argsort(begins)
+    return bool((begins[order][1:] < ends[order][:-1] - 0.5).any())
+
+
 def _recording_origins(data: xr.DataArray, timeline: Timeline) -> NDArray[np.float64]:
     """The time of each trial's column 0 in the original recording."""
     if (zeros := _known_zeros(data)) is not None:
         return np.asarray(timeline.origins + zeros)
     # Without onsets, own times serve, as they were before any Realign.
     origins = timeline.origins + _earlier_shifts(data)
-    order = np.argsort(origins + timeline.firsts / timeline.fsample)
-    begins, ends = (origins * timeline.fsample + x for x in (timeline.firsts, timeline.stops))
-    overlapping = (begins[order][1:] < ends[order][:-1] - 0.5).any()
+    overlapping = _overlap_in_time(origins, timeline)
     if source_recordings(data).any() or (overlapping and parent_trials(data).any()):
         raise ValueError(
             "These trials do not say where they lie in the original recording: they have no "
@@ -270,6 +270,10 @@ class DefineTrials(Analysis):
             data.drop_vars([*stale, *disputed]), trials, offsets[kept] / fsample, np.array(rows)
         )
         onsets = origins[rows] + (np.array(columns) - offsets[kept]) / fsample
+        of_epochs = _overlap_in_time(timeline.origins, timeline)
+        if of_epochs and len(set(rows)) < len(rows) and "from_trial" not in data.coords:
+            # Several were cut from one epoch, and so belong together as pieces do.
+            cut = cut.assign_coords(from_trial=("trial", cut["trial"].values))
         cut = cut.assign_coords(own).assign_coords(trial=kept, onset=("trial", onsets))
         return self._recorded(cut, data, outcome={"left_out": dropped})
 

@@ -10,7 +10,6 @@ from pyeegent._messages import listing, warn
 from pyeegent.core.alignment import align_bins
 from pyeegent.core.counts import counts_for
 from pyeegent.core.history import trial_counts
-from pyeegent.core.identity import parent_trials
 from pyeegent.core.joins import check_types, check_units
 from pyeegent.core.likeness import unlike_histories
 from pyeegent.core.times import on_one_axis
@@ -30,16 +29,6 @@ def require_dim(values: xr.DataArray, dim: str, name: str) -> None:
             "with pe.stats.stack_subjects, or name the dimension to test across with dim=."
         )
     label_keys(values[dim].values, name, dim)
-
-
-def warn_of_pieces(values: xr.DataArray, dim: str) -> None:
-    """Warn if the observations are pieces of several trials, and so not independent."""
-    if dim == "trial" and 1 < (count := parent_trials(values).max() + 1) < values.sizes[dim]:
-        warn(
-            f"The {values.sizes[dim]} observations are pieces of only {count} trials, so they are "
-            "not independent, and p will be too small. Average each trial's pieces first, with "
-            ".groupby('from_trial').mean(), and test with dim='from_trial'."
-        )
 
 
 def two_samples(

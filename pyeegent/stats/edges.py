@@ -10,6 +10,7 @@ from pyeegent import _checks
 from pyeegent._messages import listing, warn
 from pyeegent.core.alignment import align_axis
 from pyeegent.core.history import with_step
+from pyeegent.core.repeats import warn_of_pieces
 from pyeegent.core.variables import main_variable
 from pyeegent.kernels.stretches import Block
 from pyeegent.stats import contrasts, residuals, subjects
@@ -91,7 +92,8 @@ def edge_test(
         _network(first, names[0]), _network(second, names[1]), dim, paired
     )
     outcome = contrasts.check_contrast((first, second), (one, other), dim, paired)
-    contrasts.warn_of_pieces(one, dim)
+    for sample in one, other:
+        warn_of_pieces(sample, dim)
     subjects.require(min(one.sizes[dim], other.sizes[dim]), 2, "each sample of a t-test", dim)
     one, other = (x.transpose(dim, ..., *_EDGE) for x in (one, other))
     a, b = _edges(one, names[0]), _edges(other, names[1])

@@ -10,10 +10,10 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pyeegent._messages import listing, warn
-from pyeegent.core.identity import COUNTED_TWICE, warn_of_repeats
 from pyeegent.core.limits import require_room
 from pyeegent.core.overlap import repeated_share
 from pyeegent.core.progress import progress
+from pyeegent.core.repeats import COUNTED_TWICE, warn_of_repeats
 from pyeegent.core.windows import Timeline
 from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.stretches import Block, find_stretches

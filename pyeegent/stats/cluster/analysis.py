@@ -18,6 +18,7 @@ from pyeegent.core.declarations import (
 )
 from pyeegent.core.history import Container
 from pyeegent.core.recording import channel_labels
+from pyeegent.core.repeats import warn_of_pieces
 from pyeegent.core.selection import check_channel, pick_channels
 from pyeegent.core.times import on_one_axis
 from pyeegent.core.variables import between, candidates, main_variable
@@ -173,7 +174,6 @@ class ClusterStatistics(Analysis):
         bins = bins.drop_vars([name for name, x in values.coords.items() if self.dim in x.dims])
         linked, neighbours = self._linked(bins)
         lattice = Lattice.of(linked, [n for axis, n in bins.sizes.items() if axis != "channel"])
-        contrasts.warn_of_pieces(values, self.dim)
         unlike: dict[str, Any] = {}
         if self.statistic == "onesampleT":
             model = inputs.one_sample(values, self.dim)
@@ -228,6 +228,7 @@ class ClusterStatistics(Analysis):
                 f"There is no dimension channel in {name}. Leave out channel, neighbours and "
                 "minnbchan."
             )
+        warn_of_pieces(values, self.dim)
         return inputs.in_order(self._select(values), self.dim)
 
     def _linked(self, bins: xr.DataArray) -> tuple[NDArray[np.bool_], Any]:
