@@ -136,6 +136,8 @@ def items(name: str, value: Any) -> list[Any]:
         raise refusal(name, "a value or a list", value)
     if isinstance(value, str) or not isinstance(value, Iterable):
         return [value]
+    if isinstance(value, range) and value[MAX_RANGE_LENGTH:]:
+        raise refusal(name, f"at most {MAX_RANGE_LENGTH:,} values", value)
     found = [_single(item) for item in value]
     if len(found) == 1 and isinstance(found[0], list | tuple | range):
         return items(name, found[0])

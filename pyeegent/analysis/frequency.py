@@ -126,7 +126,7 @@ class FrequencyAnalysis(Analysis):
     )
     timwin: float | tuple[float, ...] = option(_one_or_each, 0.5)
     foi: tuple[float, ...] | None = option(
-        _checks.vector(_positive, unique=True), bearing=Bearing.SELECTION
+        _checks.vector(_positive, unique=True), bearing=Bearing.SELECTION, axis="freq"
     )
     taper: str = option(_checks.choice("hanning", "dpss", aliases={"hann": "hanning"}), "hanning")
     tapsmofrq: float | tuple[float, ...] | None = option(_one_or_each)

@@ -66,6 +66,18 @@ def _check_axis(first: SameContainer, part: SameContainer, dim: Hashable, names:
         raise ValueError(f"The units of {dim} differ between {names}: {stated}. Convert one.")
 
 
+def check_timescales(parts: Sequence[SameContainer], names: Sequence[str]) -> None:
+    """The same scales at another sampling rate are other timescales."""
+    periods = {
+        f"{float((part['timescale'] / part['scale']).mean()):.9g}": name
+        for part, name in zip(parts, names, strict=True)
+        if "scale" in part.coords and "timescale" in part.coords
+    }
+    if len(periods) > 1:
+        owners = " and ".join(list(periods.values())[:2])
+        raise ValueError(f"The timescales of {owners} differ. Resample to one rate first.")
+
+
 def align_bins(
     parts: Sequence[SameContainer], names: Sequence[str], free: str | None = None
 ) -> list[SameContainer]:
@@ -77,6 +89,7 @@ def align_bins(
                 f"The dimensions of {name} are {listing(part.dims)}, but those of {names[0]} are "
                 f"{listing(first.dims)}. Select or average until they agree."
             )
+    check_timescales(parts, names)
     aligned = list(parts)
     if "channel" in first.dims and any(channel_labels(x) != channel_labels(first) for x in parts):
         aligned = align_channels(parts, names)
@@ -86,9 +99,5 @@ def align_bins(
             if dim not in ("channel", free):
                 _check_axis(first, part, dim, both)
                 part = align_axis(part, dim, first[dim].values, both)
-        # The same scales at another sampling rate are other timescales.
-        timed = "timescale" in first.coords and "timescale" in part.coords
-        if timed and not same_labels(first["timescale"].values, part["timescale"].values):
-            raise ValueError(f"The timescales of {both} differ. Resample to one rate first.")
         aligned[index] = part
     return aligned

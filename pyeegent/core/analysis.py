@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 from pyeegent._messages import brief, listing, suggestion
 from pyeegent.core.cfgfile import read_cfg
 from pyeegent.core.declarations import Flow, Option
-from pyeegent.core.history import CHOSEN_FOR, Container, SameContainer, with_step
+from pyeegent.core.history import CHOSEN_FOR, Container, SameContainer, picked_variable, with_step
 from pyeegent.core.seals import identity_of, seal_of
 from pyeegent.core.text import PathLike
 
@@ -156,6 +156,8 @@ class Analysis:
         """`output` with the history of `source` and this step."""
         options = self.options | resolved
         options.pop("n_jobs", None)  # so that results are identical on any number of threads
+        if options.get("parameter", "") is None:  # a replay gets the whole result
+            options["parameter"] = picked_variable(source)
         if any(x.is_own(options.get(name)) for name, x in self._declared.items()):
             outcome = {**(outcome or {}), CHOSEN_FOR: identity_of(seal_of(source))}
         return with_step(output, self._name, options, source, outcome, counts)

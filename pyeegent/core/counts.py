@@ -14,11 +14,12 @@ _MOST_TIMES = 200
 
 def as_table(counts: xr.DataArray) -> dict[str, Any]:
     """Counts as JSON, without the axes along which they are all the same."""
+    known = list(map(str, counts.dims))
     for dim in counts.dims:
         if dim not in counts.coords or (counts == counts.isel({dim: 0}, drop=True)).all():
             counts = counts.mean([dim])
     axes = {str(dim): list(map(_key, counts[dim].values)) for dim in counts.dims}
-    return {"axes": axes, "values": counts.values.round(2).tolist()}
+    return {"dims": sorted(known), "axes": axes, "values": counts.values.round(2).tolist()}
 
 
 def _key(label: Any) -> str:
@@ -40,6 +41,10 @@ def table_of(result: xr.DataArray | xr.Dataset) -> dict[str, Any] | None:
 
 def counts_for(values: xr.DataArray | xr.Dataset, table: dict[str, Any]) -> xr.DataArray | None:
     """The counts at the labels that `values` still has; None if it has other labels now."""
+    if "subject" in values.dims and not any(
+        values[x].dims == ("subject",) for x in table["dims"] if x in (*values.coords, *values.dims)
+    ):
+        return None  # put together by hand, under the first subject's history
     counts = xr.DataArray(np.array(table["values"], np.float64), dims=list(table["axes"]))
     for dim, keys in table["axes"].items():
         if dim not in values.coords:  # averaged away
@@ -60,13 +65,12 @@ def counts_for(values: xr.DataArray | xr.Dataset, table: dict[str, Any]) -> xr.D
 def stacked_counts(
     parts: Sequence[Any], tables: Sequence[dict[str, Any] | None], dim: str
 ) -> xr.DataArray | None:
-    """The counts of aligned parts one after the other along `dim`, if all are known."""
+    """The counts of aligned parts along the new dimension `dim`, if all are known."""
     found = []
     for part, table in zip(parts, tables, strict=True):
         if table is None or (counts := counts_for(part, table)) is None:
             return None
-        counts = counts.drop_vars(dim, errors="ignore")
-        found.append(counts if dim in counts.dims else counts.expand_dims({dim: part.sizes[dim]}))
+        found.append(counts.expand_dims(dim))
     axes = {x: y[x].variable for y in found for x in y.dims if x != dim and x in y.coords}
     sizes = {x: y.sizes[x] for y in found for x in y.dims if x != dim}
     blocks = [x.variable.set_dims({dim: x.sizes[dim]} | sizes) for x in found]

@@ -35,6 +35,7 @@ class Option:
     personal: Callable[[Any], bool] | None
     suspect: Callable[[Any], bool] | None
     instead: str
+    axis: str | None
     reader: Callable[..., Any] | None
 
     def is_personal(self, value: Any) -> bool:
@@ -59,14 +60,16 @@ def option(
     personal: Callable[[Any], bool] | None = None,
     suspect: Callable[[Any], bool] | None = None,
     instead: str = "",
+    axis: str | None = None,
     reader: Callable[..., Any] | None = None,
 ) -> Any:
     """Declare an option in the body of an analysis.
 
     `personal` tells which values belong to one recording, `suspect` which may, and `instead` what
-    serves for many. An option with a `reader` may name a file, which a study finds for each.
+    serves for many. An option with a `reader` may name a file, which a study finds for each. A
+    selection that becomes the result's `axis` bears on the numbers once that is averaged away.
     """
-    return Option(check, default, required, bearing, personal, suspect, instead, reader)
+    return Option(check, default, required, bearing, personal, suspect, instead, axis, reader)
 
 
 class Kind(Enum):

@@ -17,6 +17,7 @@ SameContainer = TypeVar("SameContainer", xr.DataArray, xr.Dataset)
 # Keys of an outcome: what was changed outside any step before this one, and the recording that
 # its personal options were chosen for.
 EDITED, CHOSEN_FOR = "edited_before", "chosen_for"
+MIXED = "mixed_channels"  # those that a step combined, so that its numbers rest on which they were
 _origins = {"note"}
 
 
@@ -121,6 +122,15 @@ def edits_since_last_step(container: Container) -> list[str]:
     """What has been changed since the last step, as far as that can be told."""
     before = last_seal(container)
     return [] if before is None else changes(before, seal_of(container))
+
+
+def picked_variable(container: Container) -> str | None:
+    """The name of the variable that a DataArray is of the result that it was picked from."""
+    if isinstance(container, xr.DataArray):
+        results = [seal["values"] for seal in seals(container) if len(seal["values"]) > 1]
+        if results and container.name in results[-1]:
+            return str(container.name)
+    return None
 
 
 def trial_counts(container: Container) -> dict[str, Any] | None:

@@ -1,6 +1,7 @@
 """Which trial is which: values that carry labels are joined to trials by them."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,19 +9,37 @@ import pandas as pd
 import xarray as xr
 
 from pyeegent import _checks
-from pyeegent._messages import listing
+from pyeegent._messages import listing, warn
+from pyeegent.core.times import START
 from pyeegent.kernels.pools import Indices
 
-# `by` names the trial coordinates that `labels` may come from. `values`, if any, has one a label.
-Labelled = dict[str, tuple[Any, ...]]
+# `by` names the trial coordinates that `labels` may come from. `values`, if any, has one a label,
+# and so has each of `witnesses`: other facts of those trials, which expose a renumbering.
+Labelled = dict[str, Any]
 # A table's own trial numbers are kept under the second name, and need not be ours.
 TABLE_NUMBERS = ("trial", "trialinfo_trial")
+_EARLIER_NUMBERS = ("source_trial", "from_trial")  # before appending, and before cutting
+_ROW_NUMBERS = "row number"
+_MOMENT, _MOST_WITNESSES = "moment", 3
+_BY_POSITION = "Labelled values are joined by label; to go by position, give their plain .values."
 
 
 def label_key(label: Any) -> str:
     """A label as text, in which 7, 7.0 and '7' are the same."""
     whole = isinstance(label, float | np.floating) and float(label).is_integer()
     return str(int(label)) if whole else str(label)
+
+
+def _facts(data: xr.DataArray | xr.Dataset) -> dict[str, np.ndarray]:
+    """What is known of each trial and stays true through the steps."""
+    known = {str(name): x.values for name, x in data.coords.items() if x.dims == ("trial",)}
+    onset, shift = known.pop("onset", known.pop("source_onset", None)), known.pop("shift", 0.0)
+    facts = {
+        x: y for x, y in known.items() if x not in ("trial", "source", START, *_EARLIER_NUMBERS)
+    }
+    if onset is not None and onset.dtype.kind == np.asarray(shift).dtype.kind == "f":
+        facts[_MOMENT] = onset - np.nan_to_num(shift)
+    return {name: x for name, x in facts.items() if x.dtype.kind in "biufUOT"}
 
 
 def labelled(by: Sequence[str], labels: Iterable[Any], values: Any = None) -> Labelled:
@@ -32,10 +51,11 @@ def labelled(by: Sequence[str], labels: Iterable[Any], values: Any = None) -> La
 def labels_with(name: str, value: Any) -> Labelled | None:
     """One value a trial with its labels, or None if it has only positions."""
     if isinstance(value, Mapping):
-        if not {"by", "labels"} <= set(value) <= {"by", "labels", "values"}:
+        if not {"by", "labels"} <= set(value) <= {"by", "labels", "values", "witnesses"}:
             cure = " For values by trial, give a Series whose index is named 'trial'."
             raise _checks.refusal(name, "a value or a list", value, cure)
-        return labelled(value["by"], value["labels"], value.get("values"))
+        found = labelled(value["by"], value["labels"], value.get("values"))
+        return _with_witnesses(found, value.get("witnesses", {}))
     if isinstance(value, pd.DataFrame) and value.shape[1] == 1:
         value = value.iloc[:, 0]
     if isinstance(value, xr.DataArray) and value.size > 1:
@@ -43,69 +63,126 @@ def labels_with(name: str, value: Any) -> Labelled | None:
     if isinstance(value, xr.DataArray) and value.ndim == 1:
         by = "trial" if "trial" in value.coords and value["trial"].ndim else str(value.dims[0])
         if by in value.coords:
-            return labelled([by], value[by].values, value.values.tolist())
+            facts = _facts(value)
+            telling = sorted(
+                facts, key=lambda x: (x != value.name, -len(set(map(str, facts[x]))), x)
+            )
+            found = labelled([by], value[by].values, value.values.tolist())
+            return _with_witnesses(found, {x: facts[x] for x in telling[:_MOST_WITNESSES]})
     if isinstance(value, pd.Series):
         index = value.index
-        # Unnamed numbers in rising order are a table's row numbers.
-        if index.name is None and index.dtype.kind in "iu" and index.is_monotonic_increasing:
-            return None
+        if index.name is None and index.dtype.kind in "iu":
+            return labelled([_ROW_NUMBERS], index, value.tolist()) if index.size > 1 else None
         names = TABLE_NUMBERS if index.name in (None, "trial") else [str(index.name)]
         return labelled(names, index, value.tolist())
     return None
 
 
-def _readings(data: xr.DataArray | xr.Dataset, given: Labelled, name: str) -> list[list[str]]:
-    """The data's labels, under each coordinate that the given ones may come from."""
-    names = [x for x in given["by"] if x in (*data.coords, *data.dims)]
-    found = [list(map(label_key, data[x].values)) for x in names if data[x].dims == ("trial",)]
-    if not found:
+def _with_witnesses(found: Labelled, witnesses: Mapping[str, Any]) -> Labelled:
+    kept = {name: tuple(map(label_key, x)) for name, x in witnesses.items()}
+    return found | {"witnesses": kept} if kept else found
+
+
+def _same_fact(stated: str, own: Any) -> bool:
+    try:
+        return stated == label_key(own) or math.isclose(
+            float(stated), own, rel_tol=1e-6, abs_tol=1e-6
+        )
+    except (TypeError, ValueError):
+        return stated in ("True", "False") and own == (stated == "True")
+
+
+def _labels_under(data: xr.DataArray | xr.Dataset, names: Iterable[str]) -> list[list[str]]:
+    present = [x for x in names if x in (*data.coords, *data.dims) and data[x].dims == ("trial",)]
+    return [list(map(label_key, data[x].values)) for x in present]
+
+
+def _joined(
+    data: xr.DataArray | xr.Dataset, given: Labelled, name: str, pair: Callable[[list[str]], Any]
+) -> tuple[Indices, Indices]:
+    """Positions in the data, and in `given`. `pair` gives them for a numbering, or its fault."""
+    facts, witnesses = _facts(data), given.get("witnesses", {})
+
+    def attempt(own: list[str]) -> Any:
+        found = pair(own)
+        for fact in witnesses.keys() & facts.keys() if not isinstance(found, str) else ():
+            if not all(
+                _same_fact(witnesses[fact][k], facts[fact][row])
+                for row, k in zip(*found, strict=True)
+            ):
+                return (
+                    f"{name} is labelled with other trials than these: under the same labels, "
+                    f"their {'onset' if fact == _MOMENT else fact} differs. Make it anew from "
+                    "these data."
+                )
+        return found
+
+    if not (tried := [attempt(own) for own in _labels_under(data, given["by"])]):
         raise ValueError(
             f"{name} is labelled by {given['by'][0]!r}, which is no coordinate along the data's "
-            "trials. Label it by trial; or, to go by position, give its plain .values."
+            f"trials. {_BY_POSITION}"
         )
-    return found
-
-
-def _one_reading(found: list[Indices], fault: str, name: str) -> Indices:
-    if not found:
-        raise ValueError(
-            f"{fault} Labelled values are joined by label; to go by position, give their plain "
-            ".values."
-        )
-    if any(not np.array_equal(each, found[0]) for each in found):
+    if all(isinstance(x, str) for x in tried) and witnesses.keys() & facts.keys():
+        tried += [attempt(own) for own in _labels_under(data, _EARLIER_NUMBERS)]
+    if not (fitting := [x for x in tried if not isinstance(x, str)]):
+        raise ValueError(f"{tried[0]} {_BY_POSITION}")
+    if len(given["by"]) > 1 and any(not np.array_equal(x, fitting[0]) for x in fitting):
         raise ValueError(
             f"The labels of {name} fit both {' and '.join(TABLE_NUMBERS)}, which number the trials "
             f"differently. If they are the table's own, use .rename_axis({TABLE_NUMBERS[1]!r}); if "
             "they are the data's, use .to_xarray()."
         )
-    return found[0]
+    rows, places = fitting[0]
+    return rows, places
+
+
+def _in_row_order(data: xr.DataArray | xr.Dataset, given: Labelled, name: str) -> list[Any]:
+    """A column with row numbers goes by position, but those may have been meant as labels."""
+    values, own = list(given["values"]), list(map(label_key, data["trial"].values))
+    by_label = dict(zip(given["labels"], values, strict=True))
+    if (
+        len(values) == len(own)
+        and set(own) <= set(by_label)
+        and [by_label[x] for x in own] != values
+    ):
+        warn(
+            f"{name} was taken row by row, but its row numbers are the trials' labels in another "
+            "order. If they are those labels, add .rename_axis('trial'); if the rows are in the "
+            "data's order, give its plain .values."
+        )
+    return values
 
 
 def values_by_trial(data: xr.DataArray | xr.Dataset, given: Labelled, name: str) -> list[Any]:
     """The value of each of the data's trials. Values of other trials are passed over."""
+    if given["by"] == (_ROW_NUMBERS,):
+        return _in_row_order(data, given, name)
     labels = list(given["labels"])
-    places, found, fault = {x: k for k, x in enumerate(labels)}, [], ""
-    for own in _readings(data, given, name):
+    places = {label: place for place, label in enumerate(labels)}
+
+    def pair(own: list[str]) -> Any:
         if own == labels:
-            found.append(np.arange(len(own)))
-        elif len(places) < len(labels):
-            fault = f"{name} has several values for one trial."
-        elif missing := [x for x in own if x not in places]:
-            fault = fault or f"{name} has no value for trial {listing(missing)}."
-        else:
-            found.append(np.array([places[x] for x in own]))
-    return [given["values"][k] for k in _one_reading(found, fault, name)]
+            return range(len(own)), range(len(own))
+        if len(places) < len(labels):
+            return f"{name} has several values for one trial."
+        if missing := [x for x in own if x not in places]:
+            return f"{name} has no value for trial {listing(missing)}."
+        return range(len(own)), [places[x] for x in own]
+
+    return [given["values"][k] for k in _joined(data, given, name, pair)[1]]
 
 
 def trials_labelled(data: xr.DataArray | xr.Dataset, given: Labelled, name: str) -> Indices:
     """The positions of the trials with these labels, in the labels' order."""
-    found, fault = [], ""
-    for own in _readings(data, given, name):
-        places = pd.Series(own).groupby(own).indices
-        if missing := [x for x in given["labels"] if x not in places]:
-            fault = fault or f"{name} names trial {listing(missing)}, which the data lack."
-        elif shared := [x for x in given["labels"] if len(places[x]) > 1]:
-            fault = f"Several trials have the label {listing(shared)}, which {name} names."
-        else:
-            found.append(np.concatenate([places[x] for x in given["labels"]]))
-    return _one_reading(found, fault, name)
+    parents = _labels_under(data, _EARLIER_NUMBERS[1:])
+
+    def pair(own: list[str]) -> Any:
+        rows = pd.Series(own).groupby(own).indices
+        if missing := [x for x in given["labels"] if x not in rows]:
+            return f"{name} names trial {listing(missing)}, which the data lack."
+        if own not in parents and (shared := [x for x in given["labels"] if len(rows[x]) > 1]):
+            return f"Several trials have the label {listing(shared)}, which {name} names."
+        found = [(row, k) for k, label in enumerate(given["labels"]) for row in rows[label]]
+        return tuple(zip(*found, strict=True))
+
+    return np.array(_joined(data, given, name, pair)[0], np.int64)

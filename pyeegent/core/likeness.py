@@ -1,13 +1,21 @@
 """Whether parts were analysed alike, by what their steps and options declare."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
-from pyeegent._messages import brief, warn
+from pyeegent._messages import brief, listing, warn
 from pyeegent.core.analysis import Analysis
 from pyeegent.core.declarations import Bearing, Option
-from pyeegent.core.history import Container, Step, as_recorded, history, is_origin
+from pyeegent.core.history import (
+    MIXED,
+    Container,
+    Step,
+    as_recorded,
+    history,
+    is_origin,
+    picked_variable,
+)
 
 # The name of the step that stacks subjects, and the key under which a join's outcome keeps the
 # histories that are unlike its first part's.
@@ -19,14 +27,16 @@ def _declared(step: Step) -> dict[str, Option]:
     return {} if kind is None else kind._declared
 
 
-def _measured(step: Step) -> dict[str, Any]:
-    """Those options of a step that bear on what is measured."""
+def _measured(step: Step, axes: Collection[Any] | None = None) -> dict[str, Any]:
+    """Those options of a step that bear on what is measured, in a result that has `axes`."""
     declared = _declared(step)
     options = as_recorded({name: x.default for name, x in declared.items()}) | step.options
     return {
         name: value
         for name, value in options.items()
-        if name not in declared or declared[name].bearing in (Bearing.NUMBERS, Bearing.LENGTH)
+        if name not in declared
+        or declared[name].bearing in (Bearing.NUMBERS, Bearing.LENGTH)
+        or (axes is not None and declared[name].axis not in (None, *axes))
     }
 
 
@@ -46,20 +56,28 @@ def _alike(declared: Option | None, first: Any, second: Any) -> bool:
     return bool(first == second)
 
 
-def difference(first: Sequence[Step], second: Sequence[Step], names: Sequence[str]) -> str | None:
+def difference(
+    first: Sequence[Step], second: Sequence[Step], names: Sequence[str], axes: Collection[Any]
+) -> str | None:
     """A sentence on the first way in which two histories measure different things."""
     one, other = ([step for step in steps if _alters(step)] for steps in (first, second))
     chains = [", ".join(step.name for step in steps) or "no step" for steps in (one, other)]
     if chains[0] != chains[1]:
         return f"The steps differ: {names[1]} had {chains[1]}, but {names[0]} had {chains[0]}."
     for model, step in zip(one, other, strict=True):
-        theirs, own = _measured(model), _measured(step)
+        theirs, own = _measured(model, axes), _measured(step, axes)
         for key, value in own.items():
             if not _alike(_declared(step).get(key), theirs.get(key, value), value):
                 return (
                     f"In {step.name}, {names[1]} has {key}={brief(value)}, but {names[0]} has "
                     f"{brief(theirs[key])}."
                 )
+        mixed = [set(x.outcome.get(MIXED, ())) for x in (model, step)]
+        if all(mixed) and mixed[0] != mixed[1]:
+            return (
+                f"{step.name} combined other channels in {names[1]} than in {names[0]}: only one "
+                f"had {listing(sorted(mixed[0] ^ mixed[1]))}."
+            )
     return None
 
 
@@ -76,7 +94,13 @@ def unlike_histories(
         if steps or blank_is_raw
     }
     owner = next(iter(known), "")
-    found = {name: difference(known[owner], x, (owner, name)) for name, x in known.items()}
+    picked = {picked_variable(part): name for part, name in zip(parts, names, strict=True)}
+    if len(picked.keys() - {None}) > 1:
+        warn(
+            f"Other variables are joined: {listing(f'{y} is {x}' for x, y in picked.items() if x)}."
+        )
+    axes = {axis for part in parts for axis in part.coords}
+    found = {name: difference(known[owner], x, (owner, name), axes) for name, x in known.items()}
     if not (unlike := [name for name, words in found.items() if words]):
         return {}
     more = f" {len(unlike) - 1} more differ too." if unlike[1:] else ""

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterator, Sequence
+from itertools import takewhile
 from typing import Any
 
 from pyeegent._messages import listing, warn
@@ -49,11 +50,13 @@ def is_same_step(first: Step, second: Step) -> bool:
     if first.name != second.name:
         return False
     kind = Analysis._by_name.get(first.name)
+    # On one and the same recording, other events or trials make it another step.
+    apart = first.outcome.get(CHOSEN_FOR, 0) != second.outcome.get(CHOSEN_FOR, 1)
     one, other = as_recorded(first.options), as_recorded(second.options)
     for name in one.keys() | other.keys():
         values = one.get(name), other.get(name)
         if kind is not None and (declared := kind._declared.get(name)) is not None:
-            if declared.bearing in _WITHOUT_SAY or all(map(declared.is_own, values)):
+            if declared.bearing in _WITHOUT_SAY or (apart and all(map(declared.is_own, values))):
                 continue
             values = tuple(declared.default if x is None else x for x in values)
         if values[0] != values[1]:
@@ -80,14 +83,30 @@ def still_to_do(recipe: Sequence[Step], done: Sequence[Step]) -> list[Step]:
     return steps
 
 
-def _fault(step: Step, first: bool) -> str | None:
-    """Why running a step again would not give what it gave."""
-    if not first and (edited := step.outcome.get(EDITED)):
+def missed_edit(steps: Sequence[Step], data: Container) -> str | None:
+    """The fault if the first step came after a change outside any step, and the data had none."""
+    if not steps or last_seal(data) is None:
+        return None
+    since = takewhile(lambda step: is_origin(step.name), reversed(history(data)))
+    if any(EDITED in step.outcome for step in since) or edits_since_last_step(data):
+        return None
+    return _edit_fault(steps[0])
+
+
+def _edit_fault(step: Step) -> str | None:
+    if edited := step.outcome.get(EDITED):
         return (
             f"Before {step.name}, the data were changed outside any step ({listing(edited)}), "
             "which a history cannot repeat. Start from the data as they were after that change, "
             "or make it with a step, such as SelectData."
         )
+    return None
+
+
+def _fault(step: Step, first: bool) -> str | None:
+    """Why running a step again would not give what it gave."""
+    if not first and (fault := _edit_fault(step)):
+        return fault
     if step.name == STACKING:
         if step.outcome.get(UNLIKE):
             return "The subjects were analysed differently, and this history is only the first's."
@@ -227,9 +246,10 @@ def replay(result: Container, data: Container) -> Container:
         raise ValueError("There is nothing to replay: the result's history holds no analysis.")
     steps = still_to_do(recipe, history(data))
     checked = checked_recipe(steps, of_group="subject" in data.dims)
-    edited = steps and steps[0].outcome.get(EDITED)
-    if edited and last_seal(data) in seals(result) and not edits_since_last_step(data):
-        raise ValueError(_fault(steps[0], first=False))  # these very data, before that change
+    if fault := missed_edit(steps, data):
+        if last_seal(data) in seals(result):  # these very data, before that change
+            raise ValueError(fault)
+        warn(fault)  # another recording may have needed none
     for _, data in run_steps(checked, data):  # noqa: B020, B007
         pass
     return data

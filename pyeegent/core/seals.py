@@ -14,17 +14,25 @@ Seal = dict[str, dict[str, int]]
 _READ_UNASKED = (START, "onset", "chantype", "chanunit", *POSITION)
 
 
+def _in_order(variable: xr.Variable) -> np.ndarray:
+    """The values in one order of dimensions, which for a recording is its usual one."""
+    dims = sorted(variable.dims, key=lambda dim: (dim == "time", dim != "trial", str(dim)))
+    return np.asarray(variable.transpose(*dims).values)
+
+
 def _of_values(values: np.ndarray) -> int:
-    """A sum that is the same for any order of dimensions, and after a lossless conversion."""
+    """A checksum in single precision, which the rounding of a conversion leaves as it is."""
     if values.dtype.kind not in "biuf":
-        return _of_labels(np.sort(values.astype(str), axis=None))
+        return _of_labels(values)
     total = 0
     flags: Any = ["external_loop", "buffered", "zerosize_ok"]
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
-        parts: Any = np.nditer(values, flags, op_dtypes="f4", casting="unsafe", buffersize=2**16)
+        parts: Any = np.nditer(
+            values, flags, op_dtypes="f4", order="C", casting="unsafe", buffersize=2**16
+        )
         for part in parts:
-            total += int(part.view(np.uint32).sum(dtype=np.uint64))
-    return total % (2**32 - 5)
+            total = zlib.crc32(part.tobytes(), total)
+    return total
 
 
 def _of_labels(labels: np.ndarray) -> int:
@@ -37,14 +45,15 @@ def _of_labels(labels: np.ndarray) -> int:
 
 def seal_of(container: xr.DataArray | xr.Dataset) -> Seal:
     """A checksum for each variable and each coordinate."""
-    variables = container.data_vars if isinstance(container, xr.Dataset) else {"": container}
+    variables = (
+        container.data_vars
+        if isinstance(container, xr.Dataset)
+        else {container.name or "": container}
+    )
     coords = sorted(container.coords.variables.items(), key=lambda item: str(item[0]))
     return {
-        "values": {str(name): _of_values(np.asarray(x.values)) for name, x in variables.items()},
-        "coords": {
-            str(name): _of_labels(np.asarray(x.transpose(*sorted(x.dims, key=str)).values))
-            for name, x in coords
-        },
+        "values": {str(name): _of_values(_in_order(x.variable)) for name, x in variables.items()},
+        "coords": {str(name): _of_labels(_in_order(x)) for name, x in coords},
     }
 
 

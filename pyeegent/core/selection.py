@@ -44,15 +44,29 @@ def _labelled_trials(name: str, value: Any, first: int) -> Labelled | None:
     found = labels_with(name, value)
     if found is not None and _is_mask(found.get("values", ())):
         return found | {"values": tuple(_checks.flag(name, x) for x in found["values"])}
-    if isinstance(value, Mapping) or (
-        getattr(value, "name", None) not in TABLE_NUMBERS
-        or _is_mask(entries := _checks.items(name, value))
-    ):
-        return found if isinstance(value, Mapping) else None
+    if isinstance(value, Mapping):
+        return found
+    if getattr(value, "name", None) not in TABLE_NUMBERS:
+        return None
+    entries = _checks.items(name, value)
     if isinstance(value, xr.DataArray):
-        return labelled([str(value.name)], entries)
-    if first and isinstance(value, pd.Series):  # a table's column counts as the twin does
-        return labelled(["trial"], _positions(name, entries, first))
+        # After arithmetic, as in data.trial[mask] + 1, the values are no longer its labels.
+        own = np.ravel(value.coords.get(value.name, value)).tolist()
+        if entries != own:
+            return None
+        witnesses = {x: y for x, y in (found or {}).items() if x == "witnesses"}
+        return labelled([str(value.name)], entries) | witnesses
+    if first and not (
+        isinstance(value, pd.Series)
+        and value.index.name == value.name
+        and value.index.tolist() == entries
+    ):
+        warn(
+            f"{name} holds trial numbers from a table, which the ft_ functions take as positions "
+            "from 1. If they are labels, give a mask whose index is named 'trial'; if not, give "
+            "their plain .values."
+        )
+        return None
     return labelled(TABLE_NUMBERS[TABLE_NUMBERS.index(value.name) :], entries)
 
 

@@ -8,7 +8,7 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent._messages import listing, warn
-from pyeegent.core.alignment import align_bins, align_channels
+from pyeegent.core.alignment import align_bins, align_channels, check_timescales
 from pyeegent.core.analysis import Analysis
 from pyeegent.core.counts import as_table
 from pyeegent.core.declarations import Bearing, Flow, Kind, option
@@ -51,19 +51,6 @@ def _as_rows(part: xr.DataArray) -> xr.DataArray:
     return part.assign_coords({OWN_LABEL: ("subject", labels)})
 
 
-def _check_timescales(parts: Sequence[xr.DataArray], names: Sequence[str]) -> None:
-    """One selected scale may differ between inputs, but must be of the same sampling rate."""
-    periods = {
-        round(float(part["timescale"] / part["scale"]), 9): name
-        for part, name in zip(parts, names, strict=True)
-        if all(x in part.coords and not part[x].ndim for x in ("scale", "timescale"))
-    }
-    if len(periods) > 1:
-        raise ValueError(
-            f"The timescales of {listing(periods.values())} differ. Resample to one rate first."
-        )
-
-
 class Observations(Analysis, name="ft_freqstatistics"):
     """All inputs along `subject`, numbered from 1 in the order of the design's columns."""
 
@@ -104,9 +91,21 @@ class Observations(Analysis, name="ft_freqstatistics"):
                 values = values.mean(dim, skipna=False, keep_attrs=True)
         return values
 
+    def _warn_of_other_bins(self, parts: Sequence[xr.DataArray]) -> None:
+        """Periods may lie elsewhere, as before and after a stimulus, but should be as long."""
+        freqs = {tuple(np.sort(x["freq"].values).round(9)) for x in parts if "freq" in x.dims}
+        lengths = {x.sizes["time"] for x in parts if "time" in x.dims}
+        for name, kinds in ("avgoverfreq", freqs), ("avgovertime", lengths):
+            if getattr(self, name) and len(kinds) > 1:
+                warn(
+                    f"{name} averages other bins in some inputs than in others. Unless that is the "
+                    "contrast, compute all with the same options."
+                )
+
     def _aligned(self, parts: Sequence[xr.DataArray], names: Sequence[str]) -> list[xr.DataArray]:
         """The inputs over the same bins, checked before a mean can hide how they differ."""
-        _check_timescales(parts, names)
+        check_timescales(parts, names)
+        self._warn_of_other_bins(parts)
         rows = [_as_rows(part) for part in parts]
         if not all("channel" in row.dims for row in rows):
             check_units(parts, names)

@@ -10,11 +10,12 @@ from pyeegent import _checks
 from pyeegent._messages import listing, warn
 from pyeegent.core.analysis import Cfg, as_mapping, check_names
 from pyeegent.core.history import Container, resealed
+from pyeegent.core.identity import label_key
 from pyeegent.fieldtrip.cfg import from_matlab, take
 from pyeegent.fieldtrip.observations import OWN_LABEL, Observations
 from pyeegent.kernels.stretches import Block
 from pyeegent.stats.cluster.analysis import ClusterStatistics
-from pyeegent.stats.subjects import finite, numbers
+from pyeegent.stats.subjects import finite, labels_of, locate, numbers
 
 _ONLY = {
     "method": "montecarlo",
@@ -33,6 +34,24 @@ def _design_row(design: Block, name: str, value: Any) -> Block:
             "count from 1, as MATLAB does."
         )
     return finite(design[row - 1], f"row {row} of design", list(range(1, design.shape[1] + 1)))
+
+
+def _design_by_label(design: Any, labels: np.ndarray) -> Block:
+    """The design in the order of the observations, where it is labelled with their labels."""
+
+    def ordered(row: Any) -> Block:
+        own = labels_of(row) if np.ndim(row) == 1 else None
+        keys = list(map(label_key, own or ()))
+        if keys == list(labels) or set(keys).isdisjoint(labels):
+            return numbers(row, "design")
+        return numbers(row, "design")[locate(labels, keys, "design", "subject")]
+
+    if isinstance(design, pd.DataFrame):
+        upright = design.shape == (labels.size, 1)
+        design = [row for _, row in (design.T if upright else design).iterrows()]
+    if not isinstance(design, list | tuple):
+        return numbers(design, "design")
+    return np.array([ordered(row) for row in design])
 
 
 def _samples(values: xr.DataArray, statistic: str, options: dict[str, Any]) -> list[xr.DataArray]:
@@ -156,6 +175,7 @@ def ft_freqstatistics(cfg: Cfg, *data: Container) -> xr.Dataset:
             "design is matched to the data by position, so its labels would be ignored. Give a "
             "plain array, or use ClusterStatistics, which joins by label."
         )
+    given_design = options.get("design")
     if "design" in options:
         options["design"] = numbers(options["design"], "design")
     before = take(options, *Observations._declared)
@@ -165,6 +185,8 @@ def ft_freqstatistics(cfg: Cfg, *data: Container) -> xr.Dataset:
     if not data:
         raise ValueError("ft_freqstatistics needs data, as in ft_freqstatistics(cfg, *results).")
     values = Observations(before).run(*data)
+    if given_design is not None:
+        options["design"] = _design_by_label(given_design, values[OWN_LABEL].values)
     test = ClusterStatistics(test.options, alpha=_two_sided_alpha(test, options))
     if "channel" not in values.dims:  # FieldTrip scripts give neighbours even with avgoverchan
         test = ClusterStatistics(test.options, neighbours={})

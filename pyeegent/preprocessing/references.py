@@ -12,7 +12,8 @@ from pyeegent.core.declarations import (
     RECORDING_STEP,
     option,
 )
-from pyeegent.core.labels import find_label
+from pyeegent.core.history import MIXED
+from pyeegent.core.labels import canonical, find_label
 from pyeegent.core.montage import Points, fit_sphere, required_positions
 from pyeegent.core.recording import as_recording, channel_labels, channel_units, coords_along
 from pyeegent.core.selection import check_channel, pick_channels
@@ -30,6 +31,10 @@ def common_unit(data: xr.DataArray, channels: Indices, purpose: str) -> str:
     if len(units) > 1:
         raise ValueError(f"{purpose} mixes channels, but their units differ: {listing(units)}.")
     return str(next(iter(units)))
+
+
+def _mixed(data: xr.DataArray, channels: Indices) -> dict[str, list[str]]:
+    return {MIXED: sorted(canonical(channel_labels(data)[k]) for k in channels)}
 
 
 def _unit_impulses(
@@ -137,7 +142,7 @@ class Rereference(Analysis):
         else:
             centre = np.mean if self.refmethod == "avg" else np.median
             values[:, channels] -= centre(mixed, axis=1, keepdims=True)
-        return self._recorded(data.copy(deep=False, data=values), data)
+        return self._recorded(data.copy(deep=False, data=values), data, _mixed(data, references))
 
 
 class SurfaceLaplacian(Analysis):
@@ -192,4 +197,4 @@ class SurfaceLaplacian(Analysis):
         )
         units = [f"{x}/cm^2" if k in channels else x for k, x in enumerate(channel_units(data))]
         density = data.copy(deep=False, data=values).assign_coords(chanunit=("channel", units))
-        return self._recorded(density, data)
+        return self._recorded(density, data, _mixed(data, channels))

@@ -107,7 +107,7 @@ class SelectData(Analysis):
                 or not {"time", "channel"} <= {*data.coords, *data.dims}
                 or "time" not in data.dims
                 or (data.name is not None and "long_name" in data.attrs)
-                or "trial" not in (*data.coords, *data.dims)
+                or ("trial" not in (*data.coords, *data.dims) and self.minlength is None)
             )
         )
         chosen = data if is_result else as_recording(data)

@@ -113,15 +113,15 @@ def stack(
 
     `originals` are the parts as their last steps left them.
     """
-    parts = align_bins(on_own_times(given), names)
-    _check_variables(parts, names)
-    parts = [part.expand_dims("subject") for part in parts]
+    aligned = align_bins(on_own_times(given), names)
+    _check_variables(aligned, names)
+    parts = [part.expand_dims("subject") for part in aligned]
     coords = joined_coords(parts, names, "subject")
     bare = [part.reset_coords(drop=True) for part in parts]
     stacked = xr.concat(bare, "subject", join="exact").assign_coords(coords)
     stacked = stacked.assign_coords(subject=list(labels))
     stacked.attrs = joined_attrs(parts)
-    counts = stacked_counts(parts, [trial_counts(part) for part in given], "subject")
+    counts = stacked_counts(aligned, [trial_counts(part) for part in given], "subject")
     counts = None if counts is None else counts.assign_coords(subject=list(labels))
     table = None if counts is None else as_table(counts)
     outcome = unlike_histories(given, names)

@@ -11,6 +11,7 @@ from pyeegent.core.analysis import Analysis
 from pyeegent.core.history import Step, is_origin
 from pyeegent.core.likeness import STACKING
 from pyeegent.core.recipes import named_files
+from pyeegent.study.patterns import fields_of
 
 Chain = tuple[Step, ...]
 OWN_FILE = "recording"
@@ -66,10 +67,14 @@ def check_chain(chain: Sequence[Step], recordings: int, from_history: bool) -> s
     steps = recipes.checked_recipe(chain) if from_history else chain
     dims = recipes.check_order([recipes.outline(step) for step in steps])
     for step in steps if recordings > 1 else ():
-        suspect = recipes.personal_options(step, suspected=True)
+        suspect = recipes.personal_options(step, suspected=True) | {
+            name: "a file name with fields"
+            for name, file in named_files(step).items()
+            if file != OWN_FILE and not fields_of(file)
+        }
         for name, instead in (recipes.personal_options(step) | suspect).items():
             words = f"{step.name}'s {name} fits one recording, but the study has {recordings}."
-            if from_history or name not in suspect:
+            if name not in suspect or (from_history and name not in named_files(step)):
                 raise ValueError(f"{words} Use {instead}.")
             warn(f"It seems that {words} Unless it suits all, use {instead}.")
     return dims

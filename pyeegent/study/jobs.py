@@ -80,7 +80,10 @@ class Job:
     def steps_for(self, data: Container) -> list[Step]:
         """The steps to run on this recording. Of a history, those that it has not had yet."""
         if self.from_history:
-            return recipes.still_to_do(self.chain, history(data))
+            steps = recipes.still_to_do(self.chain, history(data))
+            if fault := recipes.missed_edit(steps, data):
+                raise ValueError(fault)
+            return steps
         had = recipes.recipe_of(history(data))
         if twice := [x.name for x in self.chain if any(recipes.is_same_step(x, y) for y in had)]:
             warn(

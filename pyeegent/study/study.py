@@ -11,7 +11,7 @@ import yaml
 from pyeegent import _checks, datasets
 from pyeegent._messages import collecting, listing, warn
 from pyeegent.core.analysis import Cfg, as_mapping, check_names
-from pyeegent.core.history import Container, Step
+from pyeegent.core.history import EDITED, Container, Step
 from pyeegent.core.likeness import STACKING
 from pyeegent.core.progress import progress
 from pyeegent.core.recipes import named_files
@@ -177,19 +177,20 @@ class Study:
 
     def _check_steps(self, jobs: Sequence[Job]) -> None:
         """Refuse steps that cannot run on these recordings."""
+        dims: set[str] = set()
         try:
             dims = check_chain(self._chain, len(jobs), self._from_history)
         except ValueError:
             if not self._from_history:
                 raise
-            dims = set()
-            for job in jobs:  # the files may be past the steps that cannot be repeated
+        # It may depend on what each file has had already.
+        for job in jobs if not dims or EDITED in self._chain[0].outcome else ():
+            try:
                 with collecting():
-                    try:
-                        data = read(job.file, job.variable)
-                    except (OSError, ValueError):
-                        continue  # the run will name it
-                dims |= check_chain(job.steps_for(data), len(jobs), True)
+                    data = read(job.file, job.variable)
+            except (OSError, ValueError):
+                continue  # the run will name it
+            dims |= check_chain(job.steps_for(data), len(jobs), True)
         if taken := [name for name in jobs[0].fields if name in (*dims, "timescale", "recording")]:
             raise ValueError(
                 f"recordings needs the field {{subject}}, and none named like an axis of the "

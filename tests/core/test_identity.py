@@ -27,8 +27,7 @@ def cleaned():
         lambda data: data.trial[data.condition == "a"],
         lambda data: (data.condition == "a").sortby("trial"),
         lambda data: TABLE.condition == "a",
-        lambda data: (TABLE.condition == "a").sample(frac=1, random_state=0).rename_axis(None),
-        lambda data: TABLE.index[2::2],
+        lambda data: data.trial[data.condition == "a"].to_series(),
         lambda data: TABLE.set_index("rt").condition == "a",
     ],
 )
@@ -46,9 +45,52 @@ def test_plain_values_still_count_by_position():
     data = cleaned()
     for chosen in [0, 2], pd.Series([0, 2]), xr.DataArray([0, 2]):
         assert (pre.SelectData(trials=chosen).run(data).trial == data.trial[[0, 2]]).all()
-    assert pe.ft_selectdata(
-        {"trials": pd.Series([2, 3], name="trial")}, data
-    ).trial.values.tolist() == [1, 2]
+    fresh = data.sortby("trial").assign_coords(trial=range(9))
+    assert pe.ft_selectdata({"trials": fresh.trial[[2, 5]] + 1}, fresh).trial.values.tolist() == [
+        2,
+        5,
+    ]
+
+
+def test_a_tables_numbers_are_labels_and_in_a_twin_positions_with_a_warning():
+    assert pre.SelectData(trials=TABLE.index[2::2]).run(cleaned()).trial.values.tolist() == [
+        2,
+        4,
+        6,
+        8,
+    ]
+    with pytest.warns(UserWarning, match="positions from 1"):
+        assert pe.ft_selectdata({"trials": TABLE.index[2:3]}, cleaned()).trial == cleaned().trial[1]
+
+
+def test_row_numbers_go_by_position_and_warn_if_they_could_be_labels():
+    log = TABLE.reset_index(drop=True)[::-1]
+    data = pe.from_array(ar1(10, 1, 99), 100, trialinfo=log)
+    with pytest.warns(UserWarning, match="taken row by row"):
+        moved = pre.Realign(zero=log.rt).run(data)
+    np.testing.assert_allclose(moved["shift"], moved.rt)
+    pre.Realign(zero=log.rt.reset_index(drop=True)).run(data)
+
+
+@pytest.mark.parametrize(
+    "renumber",
+    [
+        lambda data: pre.AppendData().run(data[2:], data[:2]),
+        lambda data: pre.CutPieces(length=0.6).run(data),
+        lambda data: pre.Realign(zero=0.1).run(data[::-1]),
+    ],
+)
+def test_labels_from_before_a_renumbering_still_find_their_trials(renumber):
+    before = coded(starts=(-50,) * 6, lengths=(120,) * 6)
+    after, wanted = renumber(before[1:]), before.home.isin([1, 2, 4])
+    for chosen in wanted, before.trial[wanted]:
+        found = pre.SelectData(trials=chosen).run(after).home.values
+        assert sorted(found) == sorted(x for x in after.home.values if x in (1, 2, 4))
+
+
+def test_labels_of_other_trials_are_exposed_by_what_else_they_carry():
+    with pytest.raises(ValueError, match="other trials than these"):
+        pre.Realign(zero=coded().rt).run(coded()[1:].assign_coords(trial=range(3)))
 
 
 @pytest.mark.parametrize(

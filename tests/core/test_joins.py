@@ -4,6 +4,7 @@ from functools import reduce
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
 
@@ -230,6 +231,49 @@ def test_the_twin_pairs_subjects_by_their_labels_or_refuses():
         xr.testing.assert_allclose(twin(first, second).stat, PAIRED.run(first, second).stat)
     with pytest.raises(ValueError, match="with others than themselves"):
         twin(first[:11], second[:11])
+
+
+def test_a_labelled_design_is_joined_by_label():
+    age = pd.Series(ar1(8), [f"s{k}" for k in range(8)])
+    data = xr.DataArray(
+        age.values[:, None] + ar1(8, 3) / 99, {"subject": age.index.to_numpy(), "time": range(3)}
+    )
+    for design in age[::-1].to_frame(), age[::-1].to_frame().T, [age[::-1]], [age.values]:
+        cfg = {"statistic": "correlationT", "design": design, "numrandomization": 99}
+        assert (pe.ft_freqstatistics(cfg, data).rho > 0.99).all()
+
+
+def test_means_do_not_hide_that_they_are_of_other_bins():
+    def each(analysis):
+        return pe.stats.stack_subjects({k: analysis.run(trials(3, seed=k)) for k in range(6)})
+
+    few, many = (each(pe.EntropyAnalysis(timescales=x)).sampen for x in ("1:2", "1:3"))
+    with pytest.warns(UserWarning, match="timescales="):
+        pe.stats.paired_test(*(x.mean(["channel", "scale"]) for x in (few, many)))
+    PAIRED.run(few.sel(scale=1), many.sel(scale=2))
+    powers = [each(pe.FrequencyAnalysis(toi=0, foi=x)) for x in ([8, 10], [8, 10, 30])]
+    with pytest.warns(UserWarning, match="avgoverfreq averages other bins"):
+        pe.ft_freqstatistics({"statistic": "onesampleT", "avgoverfreq": "yes"}, *powers)
+
+
+def test_a_reference_over_other_channels_and_other_variables_warn():
+    data = trials(labels=["Fz", "Cz", "Pz"])
+    erps = [ERP.run(pre.Rereference().run(data[:, :n])[:, :2]) for n in (2, 3)]
+    with pytest.warns(UserWarning, match="combined other channels.*pz"):
+        pe.stats.stack_subjects(dict(enumerate(erps)))
+    with pytest.warns(UserWarning, match="Other variables"):
+        pe.stats.stack_subjects({1: erps[0].avg, 2: erps[0]["var"]})
+
+
+def test_the_first_subjects_counts_do_not_stand_for_a_group_made_by_hand():
+    mse = pe.EntropyAnalysis(timescales=1)
+    counts = [4, 6] * 4
+    PAIRED.run(
+        *(
+            xr.concat([mse.run(trials(n, seed=k)).sampen for k, n in enumerate(x)], "subject")
+            for x in (counts, counts[::-1])
+        )
+    )
 
 
 def test_pieces_are_not_tested_as_independent_trials():

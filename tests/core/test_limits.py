@@ -12,7 +12,7 @@ from tests.signals import TEN_TWENTY, ar1, trials
 @pytest.mark.parametrize(
     ("analysis", "message"),
     [
-        (pe.EntropyAnalysis(timescales="1:100000"), "longer than the data allow.*works is 2"),
+        (pe.EntropyAnalysis(timescales="1:100000"), "longer than the data allow, from 47 on"),
         (pe.EntropyAnalysis(toi="0:0.00001:0.5"), "50,001 windows, but the data span only 193"),
         (pe.FrequencyAnalysis(toi="0:0.00001:0.5"), "50,001 windows"),
         (pe.FrequencyAnalysis(toi=0, foi="2:0.001:60"), "58,001 frequencies"),
@@ -22,6 +22,14 @@ from tests.signals import TEN_TWENTY, ar1, trials
 def test_absurd_options_are_refused(analysis, message):
     with pytest.raises(ValueError, match=message):
         analysis.run(trials(labels=TEN_TWENTY))
+
+
+def test_scales_are_refused_on_a_long_recording_and_as_a_range_before_any_work(monkeypatch):
+    monkeypatch.setattr(job, "split_in_batches", None)
+    with pytest.raises(ValueError, match="longer than the data allow"):
+        pe.EntropyAnalysis(timescales="1:100000").run(pe.from_array(ar1(300_000), 500))
+    with pytest.raises(ValueError, match="at most 1,000,000"):
+        pe.EntropyAnalysis(timescales=range(1, 10**12))
 
 
 def test_scales_beyond_the_data_cost_no_work(monkeypatch):

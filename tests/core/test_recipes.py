@@ -24,6 +24,8 @@ def masked(data):
         (lambda x: x.sel(channel=["Fz"]), "channel"),
         (lambda x: x**2, "values"),
         (masked, "values"),
+        (lambda x: x.roll(time=5), "values"),
+        (lambda x: x.copy(data=x.values[:, ::-1]), "values"),
         (lambda x: x.assign_coords(time=x.time + 0.5), "time"),
         (lambda x: x.assign_coords(condition=("trial", x.condition.values[::-1])), "condition"),
         (lambda x: x.assign_coords(chantype=("channel", ["eeg", "eog"])), "chantype"),
@@ -57,6 +59,29 @@ def test_a_picked_variable_keeps_its_history():
     nets = pe.ConnectivityAnalysis(foilim=(8, 13)).run(FILTER.run(trials()))
     graph = pe.NetworkAnalysis().run(nets.weight)
     xr.testing.assert_equal(pe.replay(graph.strength, trials()), graph)
+
+
+def test_a_picked_variable_is_the_one_that_is_replayed():
+    change = pe.BaselineChange(baseline=(-1, 0)).run(pe.TimelockAnalysis().run(trials())["var"])
+    xr.testing.assert_equal(pe.replay(change, trials())["var"], change)
+
+
+def test_other_trials_of_the_same_recording_are_another_step():
+    go, stop = (
+        pre.SelectData(trials=trials().condition == x).run(trials()) for x in ("go", "stop")
+    )
+    with pytest.raises(ValueError, match="been through SelectData already"):
+        pe.replay(MSE.run(go), stop)
+
+
+def test_a_change_before_the_first_step_stops_a_study_and_warns_on_another_recording():
+    first, second = (pe.simulate.irregularity_task(2, seed=k) for k in (1, 2))
+    result = MSE.run(first.sel(time=slice(0, 1)))
+    with pytest.warns(UserWarning, match="changed outside any step"):
+        pe.replay(result, second)
+    pe.save(first, "s1.h5")
+    with pytest.raises(ValueError, match="changed outside any step"):
+        pe.Study(recordings="s{subject}.h5", steps=pe.history(result), output="out")
 
 
 def test_steps_do_not_come_on_top_of_their_like():

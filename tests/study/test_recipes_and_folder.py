@@ -85,6 +85,13 @@ def test_positions_that_are_spelt_out_are_allowed():
         study(pe.TimelockAnalysis(trials=[0, 3, 4]))
 
 
+def test_one_file_of_events_for_all_warns():
+    save()
+    Path("events.csv").write_text("onset\n1\n")
+    with pytest.warns(UserWarning, match="use a file name with fields"):
+        study({"Realign": {"events": "events.csv"}})
+
+
 NETWORKS = pe.ConnectivityAnalysis(foilim=(8, 13))
 
 

@@ -123,6 +123,7 @@ class EntropyAnalysis(Analysis):
     timescales: tuple[int, ...] | None = option(
         _checks.vector(_checks.integer(least=1, most=10**9), unique=True, fractions=False),
         bearing=Bearing.SELECTION,
+        axis="scale",
     )
     m: int = option(_checks.integer(least=1, most=10**6), 2)
     r: float | None = option(_checks.number(above=0), 0.5)

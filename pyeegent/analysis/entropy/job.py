@@ -138,12 +138,18 @@ class EntropyJob:
         return Coarsening(self.coarsegrainmethod, self.filtmethod, scale)
 
     @cached_property
-    def _longest(self) -> int:
-        return int((self.timeline.lengths if self._windows is None else self._windows[1]).max())
+    def _extent(self) -> tuple[int, int]:
+        """The samples of the longest segment, and the most that a window pools."""
+        lengths = self.timeline.lengths if self._windows is None else self._windows[1]
+        return int(lengths.max()), int(lengths.sum(axis=-1).max())
 
     def _may_fit(self, scale: int) -> bool:
-        """Whether the longest segment can keep enough samples. Other scales need no work."""
-        return scale * (self.estimator.shortest - 1) < self._longest
+        """Whether the segments could keep enough samples at all. Other scales need no work."""
+        longest, total = self._extent
+        # A segment that keeps two samples or more keeps under twice its length over the scale.
+        return (
+            scale * (self.estimator.shortest - 1) < longest and scale * self.minsamples <= 2 * total
+        )
 
     def _workable(self, scales: Sequence[int]) -> list[int]:
         """The scales at which at least one bin has enough samples."""
@@ -179,12 +185,12 @@ class EntropyJob:
     def choose_scales(self, asked: Sequence[int] | None) -> tuple[int, ...]:
         """The scales to compute. It is an error if none of them can be."""
         usual = range(1, LARGEST_DEFAULT_SCALE + 1)
+        if len(idle := [x for x in asked or () if not self._may_fit(x)]) > _MOST_IDLE_SCALES:
+            raise ValueError(
+                f"timescales has {len(idle):,} scales that are longer than the data allow, from "
+                f"{min(idle):,} on. They count in samples; the usual ones are 1:42."
+            )
         if workable := self._workable(asked or usual):
-            if asked and (idle := sum(not self._may_fit(x) for x in asked)) > _MOST_IDLE_SCALES:
-                raise ValueError(
-                    f"timescales has {idle:,} scales that are longer than the data allow. The "
-                    f"largest scale that works is {max(workable)}."
-                )
             return tuple(asked or workable)
         smaller = self._workable(range(1, min(min(asked), 1000))) if asked else []
         if smaller:
