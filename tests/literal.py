@@ -6,6 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 import scipy.signal
+import scipy.spatial
 
 from tests.signals import runs
 
@@ -120,3 +121,25 @@ def mmse_bin(data, channel, s, m=2, r=0.5, recompute_r="perscale_toi_sp", **opti
             radii.append(np.float32(r * np.concatenate(basis[recompute_r]).astype(float).std()))
             counts += count_matches_by_rows(pool, m, radii[-1])
     return *counts, np.mean(radii)
+
+
+def fuzzy_entropy(segments, m, radius, n):
+    sums = []
+    for length in m, m + 1:
+        rows = np.array([s[i : i + length] for s in segments for i in range(len(s) - m)], float)
+        rows -= rows.mean(axis=1, keepdims=True)
+        distances = scipy.spatial.distance.pdist(rows, "chebyshev")
+        sums.append(np.exp(-((distances / radius) ** n)).sum())
+    return math.log(sums[0] / sums[1])
+
+
+def sample_entropy(segments, m, radius):
+    matches_m, matches_m1 = count_matches_by_rows(segments, m, radius)
+    return math.log(matches_m / matches_m1)
+
+
+def power(samples, fsample, tapers, frequency):
+    """The mean over tapers of the one-sided density at one frequency, along the last axis."""
+    wave = np.exp(-2j * np.pi * frequency * np.arange(samples.shape[-1]) / fsample)
+    each = [np.abs(samples @ (taper * wave)) ** 2 / (taper @ taper) for taper in tapers]
+    return 2 * np.mean(each, axis=0) / fsample
