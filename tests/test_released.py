@@ -142,7 +142,6 @@ def test_an_old_study_file_gives_the_old_results(files):
 
 
 def assert_as_recorded(result, record):
-    """Samples are compared in float32, so that another processor may match a few more pairs."""
     for name, expected in record.items():
         values = result[name]
         assert list(values.sizes.items()) == list(expected["sizes"].items())

@@ -82,6 +82,8 @@ def test_variable_picks_a_structure(capsys):
     assert "2, of 70 to 90 samples" in capsys.readouterr().out
 
 
-def test_the_demo_writes_where_it_is_told():
+def test_the_demo_writes_where_it_is_told(monkeypatch):
+    one_channel = pe.simulate.irregularity_task(20, seed=0).sel(channel=["Fz"])
+    monkeypatch.setattr(pe.simulate, "irregularity_task", lambda *_, **__: one_channel)
     assert main(["demo", "-o", "task.h5", "--plot", "figure.svg"]) == 0
     assert sorted(file.name for file in Path().iterdir()) == ["figure.svg", "task.h5"]

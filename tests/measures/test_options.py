@@ -27,7 +27,7 @@ def test_the_tolerance_of_fuzzy_entropy_is_in_the_series_unit():
     assert measures.fuzzy_entropy(x, tolerance=7) == pytest.approx(expected, abs=1e-8)
 
 
-@pytest.mark.parametrize(("d", "symbols"), [(3, 2), (5, 7), (6, 11)])
+@pytest.mark.parametrize(("d", "symbols"), [(4, 4), (5, 7), (6, 11)])
 def test_normalised_cross_permutation_entropy_is_a_share_of_the_most_bits(d, symbols):
     x, y = ar1(2, 200)
     bits = measures.cross_permutation_entropy(x, y, d)
