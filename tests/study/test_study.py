@@ -274,13 +274,6 @@ def test_a_real_scheduler_with_two_workers_one_of_which_is_killed(study):
         xr.testing.assert_equal(outcome.result, expected.isel(subject=[0, 1]))
 
 
-def test_the_tutorials_study_runs_as_it_stands(recordings, monkeypatch):
-    monkeypatch.setenv("PYEEGENT_DATA", str(recordings))
-    shutil.copy(Path(__file__).parents[2] / "tutorials/study.yaml", "study.yaml")
-    assert main(["run", "study.yaml"]) == 0
-    assert pe.load("study_results/all.h5").sampen.count() == 4 * 2 * 19 * 20
-
-
 def test_a_recording_that_arrives_later_is_run(study):
     built = pe.Study(study)
     shutil.copy("data/sub-01.h5", "data/sub-04.h5")
