@@ -83,7 +83,7 @@ def relaid(data, channels=True):
     """The same samples with the same labels, laid out otherwise."""
     starts = data.coords.get("trial_start", xr.zeros_like(data.trial, float))
     moved = data.assign_coords(time=data.time.values + 3, trial_start=("trial", starts.values - 3))
-    return moved.isel(channel=slice(None, None, -1 if channels else 1)).transpose(*data.dims[::-1])
+    return moved.roll(channel=int(channels), roll_coords=True).transpose(*data.dims[::-1])
 
 
 def own_times(found):
@@ -138,6 +138,19 @@ def test_each_declared_step_keeps_labels_true(kind):
         for data in (*layouts, pre.AppendData().run(coded(), coded(2, off_grid=0.2))):
             with suppress(ValueError):
                 assert_truthful(apply(analysis, data))
+
+
+@pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
+def test_each_declared_step_replays_after_another_and_gives_what_it_declares(kind):
+    data, first = noisy(coded(starts=(-50,) * 8, lengths=(120,) * 8)), pre.Detrend()
+    data = data.assign_coords(time=data.time - 1, trial_start=("trial", np.ones(8)))
+    implicit = [pre.Rereference(implicitref="Oz")] * (kind is pre.Rereference)
+    for analysis in [*(examples(kind) or ()), *implicit]:
+        found = analysis.run(first.run(data))
+        xr.testing.assert_identical(pe.replay(found, data), found)
+        flow = analysis._flow
+        assert set(data.dims) - set(flow.drops) | set(flow.adds) <= set(found.dims)
+        assert set(flow.variables or ()) <= set(getattr(found, "data_vars", ()))
 
 
 @st.composite
@@ -238,10 +251,10 @@ def test_random_chains_keep_every_label_true():
     done = Counter()
 
     @seed(0)
-    @settings(max_examples=80, deadline=None, database=None, suppress_health_check=HealthCheck)
-    @given(recordings(1), st.lists(st.sampled_from(MOVES), min_size=3, max_size=7), st.data())
+    @settings(max_examples=50, deadline=None, database=None, suppress_health_check=HealthCheck)
+    @given(recordings(1), st.permutations(MOVES), st.data())
     def chain(data, moves, source):
-        for move in moves:
+        for move in moves[:8]:
             try:
                 found = move(source.draw, data)
             except ValueError:  # a refusal tells no lie

@@ -91,7 +91,8 @@ class SubtractERP(Analysis):
 
     def run(self, data: xr.DataArray) -> xr.DataArray:
         """Subtract from a recording (trial x channel x time) whose trials share a time axis."""
-        data = on_shared_axis(as_recording(data), "An ERP")
+        given = as_recording(data)
+        data = on_shared_axis(given, "An ERP")
         values, channels = finite_samples(data), signal_channels(data)
         lone = 0
         for rows in cross_groups(data, self.groupby):
@@ -105,4 +106,4 @@ class SubtractERP(Analysis):
             lone += int((counts == 1).any(axis=0).sum())
         if lone:
             warn(f"{lone} samples that only one trial of a condition has became NaN.")
-        return self._recorded(data.copy(deep=False, data=values), data)
+        return self._recorded(data.copy(deep=False, data=values), given)

@@ -129,7 +129,7 @@ class Rereference(Analysis):
 
     def run(self, data: xr.DataArray) -> xr.DataArray:
         """Re-reference a recording (trial x channel x time), and return one in the same unit."""
-        data = as_recording(data)
+        data = given = as_recording(data)
         if self.implicitref and find_label(self.implicitref, channel_labels(data)) is None:
             unit = common_unit(data, pick_channels(data, "EEG"), "The reference")
             data = _with_implicit(data, self.implicitref, unit)
@@ -142,7 +142,7 @@ class Rereference(Analysis):
         else:
             centre = np.mean if self.refmethod == "avg" else np.median
             values[:, channels] -= centre(mixed, axis=1, keepdims=True)
-        return self._recorded(data.copy(deep=False, data=values), data, _mixed(data, references))
+        return self._recorded(data.copy(deep=False, data=values), given, _mixed(data, references))
 
 
 class SurfaceLaplacian(Analysis):
