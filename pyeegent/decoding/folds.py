@@ -85,6 +85,7 @@ def _members(families: Indices, chosen: Indices) -> Indices:
 def warn_of_leaks(folds: Folds, kin: Kinship, blocks: Sequence[Indices]) -> None:
     """Warn of kindred trials on both sides. Whoever names a recording as a block asks for that."""
     asked = bool(blocks) and all(np.unique(kin.parents[rows]).size == 1 for rows in blocks)
+    asked = asked and not kin.are_trials(blocks)
     if any(kin.overlapping(*fold).any() for fold in folds):
         warn(
             "Overlapping pieces lie on both sides of a fold, so the classifier is tested on "

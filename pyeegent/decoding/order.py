@@ -5,21 +5,11 @@ import pandas as pd
 import xarray as xr
 
 from pyeegent._messages import listing, warn
+from pyeegent.core.overlap import SHORTEST_RECORDING, seconds, stated_zeros
 from pyeegent.core.repeats import parent_trials, source_recordings
 from pyeegent.decoding.features import Mask
 from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.stretches import Block
-
-# A clock that goes back more often than once in this many trials is merely out of order.
-_SHORTEST_RECORDING = 8
-
-
-def seconds(data: xr.DataArray, name: str) -> Block | None:
-    """A trial coordinate, if it has a number for every trial."""
-    if name not in data.coords or data[name].dtype.kind not in "iuf":
-        return None
-    values = np.broadcast_to(np.asarray(data[name].values, np.float64), len(data))
-    return values if np.isfinite(values).all() else None
 
 
 def _by_clock(data: xr.DataArray, clock: Block, second: Mask) -> Indices:
@@ -31,7 +21,7 @@ def _by_clock(data: xr.DataArray, clock: Block, second: Mask) -> Indices:
     runs = np.split(rows, restarts)
     # Runs of one class each are conditions of one recording, listed one after the other.
     several = restarts.size and all(
-        run.size >= _SHORTEST_RECORDING and np.unique(second[run]).size == 2 for run in runs
+        run.size >= SHORTEST_RECORDING and np.unique(second[run]).size == 2 for run in runs
     )
     if not several:
         return rows[np.argsort(clock[rows], kind="stable")]
@@ -45,13 +35,14 @@ def _by_clock(data: xr.DataArray, clock: Block, second: Mask) -> Indices:
 
 
 def _within_recording(data: xr.DataArray, starts: Block, duration: float, second: Mask) -> Indices:
-    for name in "onset", "source_onset":
-        if (zeros := seconds(data, name)) is not None:
-            return _by_clock(data, zeros + starts, second)
+    if np.isfinite(zeros := stated_zeros(data)).all():
+        return _by_clock(data, zeros + starts, second)
     if "from_trial" in data.coords:
-        parents, shifts = seconds(data, "from_trial"), seconds(data, "shift")
-        begins = starts if shifts is None else starts + shifts
-        return np.lexsort((begins, parent_trials(data) if parents is None else parents))
+        parents, begins = (
+            seconds(data, "from_trial"),
+            starts + np.nan_to_num(seconds(data, "shift")),
+        )
+        return np.lexsort((begins, parents if np.isfinite(parents).all() else parent_trials(data)))
     if (np.diff(np.sort(starts)) >= duration).all():  # stretches of one recording
         return np.argsort(starts)
     return np.arange(len(data))
@@ -61,9 +52,9 @@ def in_order_of_time(
     data: xr.DataArray, rows: Indices, starts: Block, duration: float, second: Mask
 ) -> Indices:
     """These positions from the earliest to the latest: recording by recording, then by time."""
-    labels = data.isel(channel=[0], time=[0])
+    labels = data.isel(channel=[0], time=slice(2))
     recordings = source_recordings(data)
-    if recordings.any() and (sources := seconds(data, "source")) is not None:
+    if recordings.any() and np.isfinite(sources := seconds(data, "source")).all():
         recordings = sources.astype(np.int64)
     parts = (rows[recordings[rows] == k] for k in np.unique(recordings[rows]))
     return np.concatenate(

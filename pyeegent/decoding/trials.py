@@ -140,6 +140,8 @@ class DecodingAnalysis(Analysis):
     ) -> scoring.Folds:
         if self.cv is None:
             blocks = cross_groups(data, self.blocks and [self.blocks])
+            if kin.are_trials(blocks):  # to halve each would test the trials that were learnt
+                blocks = [np.arange(len(data))]
             ordered = [in_order_of_time(data, x, starts, kin.duration, second) for x in blocks]
             return folding.halves(ordered, kin, second)
         if isinstance(self.cv, tuple):

@@ -113,3 +113,70 @@ def test_labelled_folds():
         result = decode(data, cv=[fold])
         xr.testing.assert_equal(result, expected)
         xr.testing.assert_equal(pe.replay(result, data), expected)
+
+
+def whole_trials(seed=0):
+    x = np.random.default_rng(seed).normal(size=(16, 6, 300))
+    return pe.from_array(x, 100, TEN_TWENTY[:6], trialinfo={"choice": [0, 1] * 8})
+
+
+def window(data, start):
+    return pre.SelectData(latency=(start, start + 0.99)).run(data)
+
+
+@pytest.mark.parametrize("second_start", [0.8, 2])
+def test_appended_windows_of_one_trial_stay_together(second_start):
+    parts = [window(whole_trials(), k).assign_coords(start=k) for k in (0, second_start)]
+    assert decode(pre.AppendData().run(*parts)).source_trial.values.tolist() == [*range(8, 16)] * 2
+
+
+def test_pieces_that_are_appended_again_stay_together():
+    pieces = pre.CutPieces(length=1).run(whole_trials())
+    data = pre.AppendData().run(pieces[::3], pieces[2::3])
+    assert decode(data).from_trial.values.tolist() == [*range(8, 16)] * 2
+
+
+def test_runs_of_one_design_are_no_kin():
+    first, other = window(whole_trials(), 0), whole_trials(1)
+    for run in window(other, 0), window(other, 2).assign_coords(choice=("trial", [1, 0] * 8)):
+        assert (decode(pre.AppendData().run(first, run)).source == 1).all()
+
+
+def sliding(step):
+    events = {"onset": np.arange(40) * step, "choice": np.arange(40) // 5 % 2}
+    cut = pre.DefineTrials(events=events, prestim=0, poststim=1)
+    return cut.run(pe.from_array(ar1(6, 4000), 100, chanunit="uV"))
+
+
+@pytest.mark.parametrize("clock", ["onset", "event_sample"])
+def test_training_leaves_out_epochs_that_mostly_overlap_the_test(clock):
+    data = sliding(0.25)
+    if clock == "event_sample":
+        data = data.assign_coords(event_sample=("trial", np.arange(40) * 25)).drop_vars("onset")
+    xr.testing.assert_equal(decode(data), decode(data, cv=[(range(17), range(20, 40))]))
+
+
+def test_epochs_that_overlap_at_their_ends_or_only_claim_to_all_train():
+    claimed = sliding(1).assign_coords(onset=("trial", np.arange(40) / 4))
+    for data in sliding(0.7), claimed:
+        expected = decode(data.drop_vars("onset"), numrandomization=19)
+        xr.testing.assert_equal(decode(data, numrandomization=19).drop_vars("onset"), expected)
+
+
+def test_trials_as_blocks_are_not_halved():
+    data = cut_trials()
+    xr.testing.assert_equal(decode(data, blocks="from_trial"), decode(data))
+
+
+def test_event_samples_give_the_order():
+    data = task(40).assign_coords(event_sample=("trial", np.arange(40) * 1000))
+    found = decode(data[np.random.default_rng(0).permutation(40)])
+    assert sorted(found.trial.values) == list(range(20, 40))
+
+
+def test_concatenated_runs_come_one_after_the_other():
+    runs = [whole_trials(k).assign_coords(onset=("trial", np.arange(16.0) * 5)) for k in (0, 1)]
+    data = xr.concat([pre.CutPieces(length=1).run(x) for x in runs], "trial")
+    with pytest.warns(UserWarning, match="one after the other"):
+        found = decode(data.assign_coords(trial=range(96)))
+    assert found.trial.values.tolist() == list(range(48, 96))
