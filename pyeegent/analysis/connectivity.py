@@ -22,6 +22,7 @@ from pyeegent.core.limits import require_room
 from pyeegent.core.networks import NODES
 from pyeegent.core.progress import progress
 from pyeegent.core.recording import as_recording, coords_along
+from pyeegent.core.repeats import parent_trials
 from pyeegent.core.selection import (
     TRIALS,
     Trials,
@@ -35,7 +36,7 @@ from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.stretches import Block
 from pyeegent.kernels.threads import check_n_jobs, checkpoint, run_tasks, thread_count
 from pyeegent.measures.inputs import unit_gain
-from pyeegent.measures.networks.coherence import Welch, offset_warning
+from pyeegent.measures.networks.coherence import Welch, offset_warning, steady_offsets
 from pyeegent.measures.networks.cross_symbols import CrossEntropy
 
 _NAMES = {
@@ -45,6 +46,7 @@ _NAMES = {
     "cbte": "1 - CBTE",
 }
 _WINDOWS_PER_TASK, _SAMPLES_PER_TASK = 128, 2**16
+_SAMPLES_JUDGED = 2**20  # at once, for offsets
 # Padding beyond this many times a segment only interpolates, and is refused once it takes minutes.
 _MOST_PADDING, _MOST_POINTS = 64, 2e9
 
@@ -84,6 +86,22 @@ def _unusable(signals: Block, starts: Indices, samples: int) -> NDArray[np.bool_
 
     steps = counts(signals[:, 1:] != signals[:, :-1], samples - 1)
     return np.asarray((counts(~np.isfinite(signals), samples) > 0) | (steps == 0))
+
+
+def _with_offsets(
+    data: xr.DataArray, trials: Indices, channels: Indices, fsample: float
+) -> NDArray[np.bool_]:
+    """Trial x channel: whether the whole trial, or all that it is a piece of, has an offset."""
+    parents, values = parent_trials(data), data.values
+    found = np.zeros((parents.max() + 1, channels.size), bool)
+    for parent in np.unique(parents[trials]):
+        rows = np.flatnonzero(parents == parent)
+        at_once = max(_SAMPLES_JUDGED // (rows.size * values.shape[2]), 1)
+        for first in range(0, channels.size, at_once):
+            some = slice(first, first + at_once)
+            signals = np.hstack([values[row, channels[some]] for row in rows])
+            found[parent, some] = steady_offsets(signals, fsample)
+    return np.asarray(found[parents[trials]])
 
 
 class ConnectivityAnalysis(Analysis):
@@ -187,9 +205,7 @@ class ConnectivityAnalysis(Analysis):
                 "padding, which adds no resolution. Leave out nfft, or lower it."
             )
 
-    def _estimator(
-        self, samples: int, fsample: float, backend: Backend
-    ) -> Callable[[Block, Indices], _Found]:
+    def _estimator(self, samples: int, fsample: float, backend: Backend) -> Callable[..., _Found]:
         """The function from finite signals and the starts of windows to their networks."""
         if self.method in ("mscoh", "coh"):
             return partial(self._welch(samples, fsample).coherence, squared=self.method == "mscoh")
@@ -250,8 +266,10 @@ class ConnectivityAnalysis(Analysis):
         tasks, values = list(self._tasks(timeline)), data.values
         if not tasks:
             raise ValueError(f"No trial holds a whole window. {timeline.describe()}")
+        steady = None
         if self.method in ("mscoh", "coh"):
             self._refuse_absurd_spectra(tasks, timeline.fsample, channels.size)
+            steady = _with_offsets(data, trials, channels, timeline.fsample)
         plan = cache(lambda samples: self._estimator(samples, timeline.fsample, backend))
         estimators = {task.samples: plan(task.samples) for task in tasks}
 
@@ -262,7 +280,8 @@ class ConnectivityAnalysis(Analysis):
             unusable = _unusable(signals, starts, task.samples)
             signals[~np.isfinite(signals)] = 0
             signals *= unit_gain(np.abs(signals).max(axis=1, keepdims=True))
-            found, demeaned = estimators[task.samples](signals, starts)
+            known = {} if steady is None else {"offset": steady[task.trial]}
+            found, demeaned = estimators[task.samples](signals, starts, **known)
             found[:, np.arange(channels.size), np.arange(channels.size)] = 1
             found[unusable[:, :, None] | unusable[:, None]] = np.nan
             found = found if self.directed else (found + found.swapaxes(1, 2)) / 2

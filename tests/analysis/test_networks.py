@@ -299,3 +299,23 @@ def test_figures_show_the_values():
     (ax,) = pe.plot.time_course(course).axes
     np.testing.assert_array_equal(ax.lines[0].get_ydata(), course[0])
     assert (ax.get_xlabel(), ax.get_ylabel()) == ("Time (s)", "Clustering")
+
+
+@pytest.mark.parametrize(
+    ("samples", "timwin", "band", "size", "cut"),
+    [
+        (2000, 0.5, (8, 13), 2.5, False),
+        (10_000, 2, (1, 4), 0.5, False),
+        (10_000, 2, (1, 4), 0.5, True),
+    ],
+)
+def test_an_offset_is_judged_over_the_whole_recording(samples, timwin, band, size, cut):
+    x = np.random.default_rng(0).normal(size=(3, samples)) + np.array([[size], [-size], [0]])
+    data = pe.from_array(x, 500)
+    data = pe.preprocessing.CutPieces(length=timwin).run(data) if cut else data
+    with pytest.warns(UserWarning, match="DC offset in channel chan0, chan1 would"):
+        found = pe.ConnectivityAnalysis(foilim=band, timwin=timwin).run(data)
+    windows = np.array(np.split(x, samples / 500 / timwin, axis=1))
+    windows[:, :2] -= windows[:, :2].mean(axis=2, keepdims=True)
+    expected = [scipy_coherence(window, 500, band) for window in windows]
+    np.testing.assert_allclose(found.weight.squeeze(), expected, atol=1e-11)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy
@@ -9,6 +10,7 @@ from numpy.typing import NDArray
 
 from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.stretches import Block
+from pyeegent.measures.inputs import unit_gain
 
 # Up to this many bins, a matrix product is quicker than the whole Fourier transform.
 _MOST_DIRECT_BINS = 64
@@ -17,6 +19,9 @@ _MOST_DIRECT_BINS = 64
 _FAR_SDS, _STEADY_SDS, _PART_SECONDS = 3.0, 10.0, 0.2
 # A shorter window can sit on the crest of a slow wave, so those limits grow as it shrinks.
 _FULL_SECONDS = 2.0
+# A long signal shows a small offset too: one of this many SDs, and this many standard errors of
+# the means of its eighths. A shorter one could owe that to its baseline.
+_LONG_SECONDS, _SMALL_SDS, _SURE_ERRORS = 16.0, 0.1, 8.0
 # The share of a bin's power, on average over the band, from which an offset shows in coherence.
 _VISIBLE_LEAK = 1e-3
 
@@ -29,8 +34,10 @@ def offset_warning(where: str) -> str:
     )
 
 
-def _dc_offsets(signals: Block, starts: Indices, samples: int, seconds: float) -> Block:
-    """Window x channel: the mean where it is an offset, and else 0."""
+def _dc_offsets(
+    signals: Block, starts: Indices, samples: int, seconds: float, known: Any = False
+) -> Block:
+    """Window x channel: the mean where it is an offset or the channel is `known` to have one."""
     centre = signals.mean(axis=1, keepdims=True)
     parts = min(samples, max(8, int(seconds / _PART_SECONDS)))
     edges = np.linspace(0, samples, parts + 1).astype(np.int64)
@@ -43,7 +50,26 @@ def _dc_offsets(signals: Block, starts: Indices, samples: int, seconds: float) -
     spread, means = np.sqrt(np.maximum(squares - means**2, 0)), means + centre
     widening = max(_FULL_SECONDS / seconds, 1)
     limit = np.clip(widening * _STEADY_SDS * wander, spread, widening * _FAR_SDS * spread)
-    return np.where(np.abs(means) > limit, means, 0).T
+    return np.where((np.abs(means) > limit).T | known, means.T, 0)
+
+
+def steady_offsets(signals: Block, fsample: float) -> NDArray[np.bool_]:
+    """Which channels of a whole trial or recording (channel x time, with gaps) have an offset."""
+    finite = np.isfinite(signals)
+    if (finite != finite[0]).any():
+        return np.concatenate([steady_offsets(x[None], fsample) for x in signals])
+    signals = signals[:, finite[0]].astype(np.float64)
+    samples = signals.shape[1]
+    if samples < 2:
+        return np.zeros(len(signals), bool)
+    signals *= unit_gain(np.abs(signals).max(axis=1, keepdims=True))
+    found = _dc_offsets(signals, np.zeros(1, np.int64), samples, samples / fsample)[0] != 0
+    if samples >= max(_LONG_SECONDS * fsample, 8):
+        eighths = np.array([x.mean(axis=1) for x in np.array_split(signals, 8, axis=1)])
+        error = eighths.std(axis=0, ddof=1) / np.sqrt(8)
+        limit = np.maximum(_SURE_ERRORS * error, _SMALL_SDS * signals.std(axis=1))
+        found |= np.abs(eighths.mean(axis=0)) > limit
+    return np.asarray(found)
 
 
 @dataclass(frozen=True)
@@ -145,19 +171,20 @@ class Welch:
         return leaking
 
     def coherence(
-        self, signals: Block, starts: Indices, squared: bool
+        self, signals: Block, starts: Indices, squared: bool, offset: Any = False
     ) -> tuple[Block, NDArray[np.bool_]]:
         """Window x channel x channel, for finite signals of channel x time.
 
         Each segment is transformed once, for all the windows and pairs that it is in. Also gives,
         over window x channel, where the mean was removed as an offset that leaks into the band.
+        `offset` marks the channels that are known to have one, from more than these windows.
         """
         unique, place = np.unique(starts[:, None] + self.offsets, return_inverse=True)
         views = np.lib.stride_tricks.sliding_window_view(signals, self.nperseg, axis=1)
         spectra = np.empty((len(self.bins), unique.size, len(signals)), complex)
         for channel, segments in enumerate(views):
             spectra[..., channel] = self._transform(segments[unique]).T
-        means = _dc_offsets(signals, starts, self.samples, self.seconds)
+        means = _dc_offsets(signals, starts, self.samples, self.seconds, offset)
         means = self._leaking(spectra, place, means)
         total = np.zeros((starts.size, len(signals), len(signals)))
         at_once = max(2**16 // total.size, 1)
