@@ -88,6 +88,7 @@ def entropy_curve(
         The channels to average, chosen as in `EntropyAnalysis`. By default, all EEG.
     time : float or (float, float), optional
         The nearest time, or a range to average, in seconds. By default, the mean of all.
+        Three or more values name single times.
     label : str, optional
         The line's entry in the legend, for drawing several on the same axes.
     ax : matplotlib.axes.Axes, optional

@@ -110,7 +110,7 @@ def scalp_channels(values: xr.DataArray) -> str:
 
 
 def _select(values: xr.DataArray, axis: str, wanted: Any) -> xr.DataArray:
-    """Channels as analyses choose them; along other axes all, a range, or the nearest value."""
+    """Channels as analyses choose them; along other axes all, a range, or the nearest values."""
     if axis not in values.coords:
         if wanted is not None and axis == "channel":
             warn(f"channel={wanted!r} has no effect: the result has no channels. Leave it out.")
@@ -125,10 +125,12 @@ def _select(values: xr.DataArray, axis: str, wanted: Any) -> xr.DataArray:
     if wanted is None:
         return values
     ticks = values[axis].values
-    low, high = np.ravel(wanted).astype(float)[[0, -1]]
-    inside = (ticks >= low - _SLACK) & (ticks <= high + _SLACK)
-    if low == high and ticks.min() <= low <= ticks.max():
-        inside[np.abs(ticks - low).argmin()] = True
+    given = np.ravel(wanted).astype(float)
+    if given.size == 2 and given[0] != given[1]:
+        inside = (ticks >= given[0] - _SLACK) & (ticks <= given[1] + _SLACK)
+    else:
+        given = given[(given >= ticks.min() - _SLACK) & (given <= ticks.max() + _SLACK)]
+        inside = np.isin(np.arange(ticks.size), np.abs(ticks - given[:, None]).argmin(axis=1))
     if selected and not inside.any():
         warn(f"{axis}={wanted!r} has no effect: the result is at {ticks[0]:g} only. Leave it out.")
         return values
@@ -140,15 +142,18 @@ def _select(values: xr.DataArray, axis: str, wanted: Any) -> xr.DataArray:
     return values.isel({axis: inside})
 
 
-def _words(values: xr.DataArray, axis: str) -> str:
-    """What a title says of the bins along one axis."""
+def _words(values: xr.DataArray, axis: str, whole: xr.DataArray) -> str:
+    """What a title says of the bins along one axis, which were chosen from those of `whole`."""
     if axis == "channel":
         labels = values["channel"].values
         names = f"{len(labels)} channels" if len(labels) > 4 else listing(labels)
         return literal(names if len(labels) == 1 else f"Mean of {names}")
     shown = values["timescale" if axis == "scale" and "timescale" in values.coords else axis]
     ends = dict.fromkeys(f"{float(end):.3g}" for end in (shown.min(), shown.max()))
-    words = f"{' to '.join(ends)} {shown.attrs.get('units', '')}".strip()
+    ticks, every = values[axis].values, np.ravel(whole[axis].values)
+    gaps = ((every >= ticks.min()) & (every <= ticks.max())).sum() > ticks.size
+    named = listing([f"{x:.3g}" for x in shown.values], limit=6) if gaps else " to ".join(ends)
+    words = f"{named} {shown.attrs.get('units', '')}".strip()
     return words if axis == "time" else f"timescale {words}"
 
 
@@ -159,11 +164,11 @@ def average(
 
     Returns it, and for each wanted axis the words that say what went into it.
     """
-    values = on_one_axis(values, "This figure")
+    whole = values = on_one_axis(values, "This figure")
     for axis, choice in wanted.items():
         values = _select(values, axis, choice)
     axes = [axis for axis in wanted if axis in values.coords]
     mean, used = _mean_and_bins(values, [*axes, *also])
     if used.any():
         values = values.isel({axis: _along(used, axis) for axis in axes})
-    return mean, {axis: _words(values, axis) if axis in axes else "" for axis in wanted}
+    return mean, {axis: _words(values, axis, whole) if axis in axes else "" for axis in wanted}

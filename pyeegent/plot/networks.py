@@ -46,7 +46,7 @@ def scalp_network(
     ----------
     networks : xarray.DataArray or xarray.Dataset, shape (channel, channel_to)
         A mask of edges, or values, which set their colour. An edge that is 0 or NaN is not
-        drawn, so choose edges with ``.where``.
+        drawn, so choose edges with ``.where``. One with a value in one direction only has that.
     clim : (float, float), optional
         The ends of the colour scale.
     ax : matplotlib.axes.Axes, optional
@@ -66,8 +66,9 @@ def scalp_network(
     from matplotlib.collections import LineCollection
 
     network, weights = _one_network(networks, "A scalp network")
-    weights = np.nan_to_num(symmetric(weights))
-    places = flatten(required_positions(network, "A scalp network"))
+    weights = np.nan_to_num(weights)
+    weights = symmetric(np.where(weights == 0, weights.T, weights))  # one direction is enough
+    places = flatten(required_positions(figures.without_zero_positions(network), "A scalp network"))
     places *= 0.88 / max(np.hypot(*places.T).max(), np.pi / 2)
     first, second = np.nonzero(np.triu(weights))
     order = np.argsort(np.abs(weights[first, second]))  # the strongest on top

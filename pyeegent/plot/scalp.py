@@ -24,7 +24,7 @@ _HEAD_RADIUS = 0.1
 def placed_channels(values: xr.DataArray) -> tuple[xr.DataArray, np.ndarray, np.ndarray]:
     """The scalp channels that have a position, those positions, and the labels of the rest."""
     values = values.isel(channel=pick_channels(values, means.scalp_channels(values)))
-    points = channel_positions(values).values
+    points = channel_positions(figures.without_zero_positions(values)).values
     placed = np.isfinite(points).all(axis=1)
     return values.isel(channel=placed), points[placed], values["channel"].values[~placed]
 
@@ -68,8 +68,10 @@ def scalp_map(
         `channel_positions`.
     time : float or (float, float), optional
         The nearest time, or a range to average, in seconds. By default, the mean of all.
+        Three or more values name single times.
     scale : int or (int, int), optional
         A scale, or a range to average, in samples. By default, the mean of all.
+        Three or more values name single scales.
     clim : (float, float), optional
         The ends of the colour scale.
     ax : matplotlib.axes.Axes, optional
