@@ -11,8 +11,8 @@ from pyeegent._messages import warn
 Legend = Mapping[str, float]
 
 _NUMBER = re.compile(r" *[+-]?\d{1,15}(\.\d+)? *", re.ASCII)
-# What this process has written, by folder and column: each code's text, and the file.
-_written: dict[tuple[Path, str], dict[float, tuple[str, str]]] = {}
+# What this process has written, by folder and file: the legend of each column.
+_written: dict[Path, dict[str, Mapping[str, Legend]]] = {}
 
 
 def legend_of(texts: Iterable[str]) -> dict[str, float]:
@@ -30,19 +30,20 @@ def legend_of(texts: Iterable[str]) -> dict[str, float]:
 
 def warn_of_other_meanings(path: Path, legends: Mapping[str, Legend]) -> None:
     """Warn if a code means something else in a file that was just exported to the same folder."""
+    files = _written.setdefault(path.resolve().parent, {})
+    files.pop(path.name, None)  # it has just been replaced
     for column, legend in legends.items():
-        earlier = _written.setdefault((path.resolve().parent, column), {})
-        coded = {code: (text, path.name) for text, code in legend.items() if not np.isnan(code)}
         clashes = (
             f"{text!r} has the code {code:g} in {path.name}, but {old!r} had {was:g} in {file}"
-            for code, (text, _) in coded.items()
-            for was, (old, file) in earlier.items()
-            if (code == was) != (text == old)
+            for file, earlier in files.items()
+            if earlier.get(column) != legend
+            for old, was in earlier.get(column, {}).items()
+            for text, code in legend.items()
+            if (code == was) != (text == old) and not np.isnan(code + was)
         )
         if clash := next(clashes, None):
             warn(
                 f"In trialinfo, {column} {clash}. Each file numbers its own texts. To pool files "
                 f"by code, give {column} numbers of your own first."
             )
-        else:
-            earlier |= coded
+    files[path.name] = legends

@@ -1,6 +1,7 @@
 """Trials on the one time axis of MNE's Epochs, and what MNE has done to that axis since."""
 
 from collections import Counter
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -115,3 +116,14 @@ def shift_since(
     slack = max(period, float(times[1] - times[0]))
     last = record["tmin"] + (record["size"] - 1) * period
     return 0.0 if moved > -slack and times[-1] < last + slack else None
+
+
+def moved_zero(data: xr.DataArray, shift: Any, names: Collection[str]) -> xr.DataArray:
+    """These of the coordinates that place time zero, after `shift` has been added to the times."""
+    if "event_sample" in data.coords and "shift" not in data.coords and "shift" in names:
+        data = data.assign_coords(shift=("trial", np.zeros(len(data))))
+    for name in names:
+        if name in data.coords and data[name].dtype.kind in "iuf":
+            old = data[name].variable.set_dims({"trial": len(data)})
+            data = data.assign_coords({name: ("trial", old.values - shift, old.attrs)})
+    return data

@@ -11,6 +11,7 @@ from pyeegent.core.arrays import as_text
 from pyeegent.core.history import history
 from pyeegent.core.recording import coords_along, sampling_rate
 from pyeegent.io.codes import legend_of
+from pyeegent.kernels.pools import Indices
 
 _LARGEST = 2**31 - 1  # a FIF file holds events as int32
 
@@ -53,8 +54,37 @@ def _samples(data: xr.DataArray, lags: Any) -> tuple[NDArray[np.int64], float]:
 def events_of(data: xr.DataArray, lags: Any) -> tuple[NDArray[np.int64], dict[str, int], float]:
     """MNE's `events`, `event_id` and `raw_sfreq`. MNE's time 0 is a trial's own time `lags`."""
     known = {name: np.asarray(x.values) for name, x in coords_along(data, "trial").items()}
+    if "event" in data.coords and not data["event"].dims:
+        known["event"] = np.broadcast_to(data["event"].values, len(data))
     events = known.get("event", known.get("event_code", np.ones(len(data), int)))
     names = ["nan" if pd.isna(x) else as_text(x) for x in events.tolist()]
     codes, (samples, rate) = _codes(names, known.get("event_code")), _samples(data, lags)
     table = np.column_stack([samples, np.zeros_like(samples), codes])
     return table, dict(zip(names, codes.tolist(), strict=True)), rate
+
+
+def event_names(codes: NDArray[Any], event_id: dict[str, int]) -> list[str]:
+    """The name of each code, or its number."""
+    names = {code: name for name, code in event_id.items()}
+    return [str(names.get(code, code)) for code in codes]
+
+
+def with_recoded_events(
+    data: xr.DataArray, epochs: Any, sent: dict[str, Any] | None, rows: Indices | None
+) -> xr.DataArray:
+    """Follow what MNE did to the events that were `sent`, which the metadata know nothing of."""
+    if sent is None:
+        return data
+    codes = epochs.events[:, 2]
+    names = event_names(codes, epochs.event_id)
+    if rows is None:  # not the trials that went out, so only a name that is new to all tells
+        known = {*event_names(sent["codes"], sent["event_id"]), *events_of(data, 0.0)[1]}
+        renamed = recoded = not known.issuperset(names)
+    else:
+        renamed = names != event_names(sent["codes"][rows], sent["event_id"])
+        recoded = not np.array_equal(codes, sent["codes"][rows])
+    if renamed:
+        numeric = "event" in data.coords and data["event"].dtype.kind in "iuf"
+        plain = numeric and names == [str(code) for code in codes]
+        data = data.assign_coords(event=("trial", codes if plain else names))
+    return data.assign_coords(event_code=("trial", codes)) if recoded else data

@@ -25,9 +25,9 @@ from pyeegent.core.recording import (
 )
 from pyeegent.core.times import START, start_coords, time_shifts, without_starts
 from pyeegent.io import epoch_times
-from pyeegent.io.mne_events import events_of
+from pyeegent.io.mne_events import event_names, events_of, with_recoded_events
 from pyeegent.io.pieces import from_pieces
-from pyeegent.io.raw_clock import with_file_onsets
+from pyeegent.io.raw_clock import is_rebuilt, seamless_joins, with_file_onsets
 from pyeegent.io.sidecar import places_among, read_sidecar, restore, write_sidecar
 from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.stretches import find_stretches
@@ -63,11 +63,23 @@ def annotations_in_recording(raw: Any, data: xr.DataArray) -> list[tuple[float, 
 
 
 def _raw_sidecar(raw: Any) -> dict[str, Any]:
-    """The sidecar of a Raw, unless other Raws have been joined to it."""
+    """The sidecar of a Raw, unless other Raws have been joined to it or took its info."""
     sidecar = read_sidecar(raw.info["description"])
     notes = sidecar.get("attrs", {}).get("annotations", ())
     joins = [sum(row[2] == _JOIN for row in rows) for rows in (annotation_rows(raw), notes)]
-    return sidecar if sidecar.get("continuous") and joins[0] <= joins[1] else {}
+    holds = joins[0] - seamless_joins(raw) <= joins[1] and not is_rebuilt(raw, sidecar)
+    return sidecar if sidecar.get("continuous") and holds else {}
+
+
+def _went_out_unscaled(label: str, kind: str, labels: list[str], stored: dict[str, Any]) -> bool:
+    """Whether a renamed, retyped or derived channel may stem from one that was not in volts."""
+    alike = {name: row for name, row in stored.items() if row[0] == kind}
+    gone = [row for name, row in alike.items() if name not in labels]
+    if label in stored:
+        gone = [stored[label]]
+    elif len(labels) == len(stored) and (old := list(stored)[labels.index(label)]) not in labels:
+        gone = [stored[old]]
+    return any(row[3] not in _PER_SI_UNIT for row in gone or alike.values())
 
 
 def _channels(
@@ -92,6 +104,8 @@ def _channels(
         labels, kinds, instance.get_channel_types(), conversions, strict=True
     ):
         row = (kind, *((1.0, "unknown") if mne_kind == "stim" else conversion))
+        if row[2] == "uV" and _went_out_unscaled(label, mne_kind, labels, stored):
+            row = (kind, 1.0, "unknown")
         own = stored.get(label)
         rows.append(own[1:] if own and own[0] == mne_kind else row)
     points = np.array([channel["loc"][:3] for channel in info["chs"]])
@@ -150,12 +164,11 @@ def convert_raw(
 
 def _foreign_epochs(epochs: Any, data: xr.DataArray) -> xr.DataArray:
     """The recording with the events of Epochs that did not come from `to_mne`."""
-    names = {code: name for name, code in epochs.event_id.items()}
     samples, _, codes = epochs.events.T
     # Events count the samples of the Raw, also after a change of rate.
     rate = {"fsample": float(np.ravel(getattr(epochs, "_raw_sfreq", epochs.info["sfreq"]))[0])}
     events = {
-        "event": ("trial", [str(names.get(code, code)) for code in codes]),
+        "event": ("trial", event_names(codes, epochs.event_id)),
         "event_code": ("trial", codes),
         "event_sample": ("trial", samples, rate),
     }
@@ -186,12 +199,9 @@ def _moved_zero(data: xr.DataArray, shift: float | None) -> xr.DataArray:
                 f"{listing(stale)} no longer held, and was left out. Use Realign for the shift."
             )
         return data.drop_vars(stale)
-    if shift and "event_sample" in data.coords and "shift" not in data.coords:
-        data = data.assign_coords(shift=("trial", np.zeros(len(data))))
-    for name in ("onset", "shift") if shift else ():
-        if name in data.coords and data[name].dtype.kind in "iuf":
-            data = data.assign_coords({name: data[name].variable.copy(data=data[name] - shift)})
-    return data
+    return (
+        epoch_times.moved_zero(data, shift, ("onset", "source_onset", "shift")) if shift else data
+    )
 
 
 def _own_epochs(
@@ -210,7 +220,9 @@ def _own_epochs(
     for name, coord in without_starts(coords_along(data, "trial")).items():
         attrs = sidecar["trial_attrs"].get(name, {})
         data = data.assign_coords({name: ("trial", coord.values, attrs)})
-    data = _finish(data, epochs, sidecar, rows)
+    data = with_recoded_events(
+        _finish(data, epochs, sidecar, rows), epochs, sidecar.get("events"), rows
+    )
     data = data if labels is None else data.assign_coords(trial=labels)
     if rows is not None and sidecar["layout"] and epoch_times.is_unchanged(epochs.times, record):
         return epoch_times.as_before(data, sidecar["layout"], rows)
@@ -235,6 +247,7 @@ def convert_epochs(epochs: Any) -> xr.DataArray:
     data = from_array(samples, fsample, tmin=tmin, trialinfo=columns, **channels)
     data = data.assign_coords(starts)
     if joined:
+        data = with_recoded_events(data, epochs, sidecar.get("events"), None)
         return _joined_epochs(epochs, data, labels)
     return _own_epochs(epochs, data, sidecar, labels)
 
@@ -341,7 +354,7 @@ def to_mne(data: xr.DataArray) -> Any:
     count = data.sizes["trial"]
     if count == 1:
         start = first + float(time_shifts(data)[0])
-        info, gains = _make_info(data, start)
+        info, gains = _make_info(data, start, samples=data.sizes["time"], fsample=fsample)
         raw = mne.io.RawArray(data.values[0] / gains, info, verbose="error")
         gaps = find_stretches(np.isnan(data.values[0]).all(axis=0)[None])
         notes = mne.Annotations(gaps.firsts / fsample, gaps.lengths / fsample, _GAP)
@@ -352,10 +365,12 @@ def to_mne(data: xr.DataArray) -> Any:
     laid = epoch_times.on_epochs_axis(data)
     tmin = round(laid.first * fsample) / fsample
     columns = without_starts(coords_along(data, "trial"))
+    events, event_id, rate = events_of(data, 0.0 if laid.lags is None else laid.lags)
     info, gains = _make_info(
         data,
         laid.first - tmin,
         axis=epoch_times.axis_record(laid.values[:, 0], tmin, fsample, channel_labels(data)[0]),
+        events={"codes": events[:, 2], "event_id": event_id},
         lags=laid.lags,
         layout=laid.layout,
         trial_attrs={name: x.attrs for name, x in columns.items() if x.attrs},
@@ -363,6 +378,5 @@ def to_mne(data: xr.DataArray) -> Any:
     metadata = pd.DataFrame({name: x.values for name, x in columns.items()})
     if laid.lags is not None:
         metadata[START] = laid.lags
-    events, event_id, rate = events_of(data, 0.0 if laid.lags is None else laid.lags)
     further = {"metadata": metadata, "raw_sfreq": rate, "verbose": "error"}
     return mne.EpochsArray(laid.values / gains, info, events, tmin, event_id, **further)

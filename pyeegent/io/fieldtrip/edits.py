@@ -10,6 +10,7 @@ from pyeegent.core.history import Container
 from pyeegent.core.recording import coords_along, sampling_rate, split_trials
 from pyeegent.core.results import ENTROPIES
 from pyeegent.core.times import without_starts
+from pyeegent.io.epoch_times import moved_zero
 from pyeegent.io.fieldtrip.recordings import trial_columns
 from pyeegent.io.matfile import Struct, substruct
 from pyeegent.io.sidecar import Restored, places_among, read_sidecar, restore
@@ -89,6 +90,27 @@ def _with_stored_types(
     return restored
 
 
+def _with_moved_zeros(data: xr.DataArray, sidecar: dict[str, Any], rows: Indices) -> xr.DataArray:
+    """Follow a shift of the times, as `onset` does by `sampleinfo`. A crop is no shift."""
+    trials, starts = split_trials(data)
+    whole = sidecar["lengths"][rows] == [trial.shape[1] for trial in trials]
+    moved = np.where(whole, starts - sidecar["starts"][rows], 0)
+    if np.abs(moved).max() <= 0.5 / sampling_rate(data):
+        return data
+    stored = sidecar["coords"]
+    untouched = [
+        name
+        for name in ("source_onset", "shift")
+        if name not in stored
+        or (
+            name in data.coords
+            and stored[name][0] == ("trial",)
+            and _keys(stored[name][1][rows]) == _keys(data[name].values)
+        )
+    ]
+    return moved_zero(data, moved, untouched)
+
+
 def apply_sidecar(container: Restored, struct: Struct) -> Restored:
     """Restore what `export` put into a structure. What MATLAB can see and edit wins."""
     sidecar = sidecar_of(struct)
@@ -110,4 +132,7 @@ def apply_sidecar(container: Restored, struct: Struct) -> Restored:
             moved = np.abs(split_trials(container)[1] - sidecar["starts"][rows]).max()
             keep += ["onset"] * bool(moved > 0.5 / sampling_rate(container))
     restored = restore(container, sidecar, keep, {dim: rows})
-    return _with_stored_types(restored, container, stored, rows)
+    restored = _with_stored_types(restored, container, stored, rows)
+    if rows is not None and "lengths" in sidecar and isinstance(restored, xr.DataArray):
+        return _with_moved_zeros(restored, sidecar, rows)  # type: ignore[return-value]
+    return restored

@@ -51,12 +51,28 @@ def _channel_fields(container: Container) -> Struct:
     return fields
 
 
+def _place_in_trialinfo(name: object) -> int:
+    """FieldTrip's own columns keep their places, and `event` comes next, whatever else there is."""
+    return 0 if re.fullmatch(r"trialinfo_?\d*", str(name)) else 1 if name == "event" else 2
+
+
+def _with_trial_information(data: xr.DataArray) -> xr.DataArray:
+    """The recording, with what a selection left as scalars along `trial` again."""
+    selected = "trial" in data.coords and "trial" not in data.dims
+    data = as_recording(data)
+    scalars = {x: y for x, y in coords_along(data).items() if selected or x == "event"}
+    return data.assign_coords({x: y.set_dims({"trial": len(data)}) for x, y in scalars.items()})
+
+
 def _trialinfo_fields(
     container: Container, dim: str, without: Sequence[str]
 ) -> tuple[Struct, Struct]:
     """FieldTrip's numeric `trialinfo`, and for the cfg its columns' names and texts."""
     columns, names, levels, codes = [], [], [], []
-    for name, coord in coords_along(container, dim).items():
+    coords = list(coords_along(container, dim).items())
+    if isinstance(container, xr.DataArray):
+        coords.sort(key=lambda item: _place_in_trialinfo(item[0]))
+    for name, coord in coords:
         if name not in without:
             values, coded = np.asarray(coord.values), {}
             if values.dtype.kind not in "biuf":
@@ -85,7 +101,7 @@ def legends(struct: Struct) -> dict[str, Legend]:
 
 def raw_structure(data: xr.DataArray) -> Struct:
     """A recording as FieldTrip's raw data, each trial without its padding."""
-    data = as_recording(data)
+    data = _with_trial_information(data)
     fsample, (trials, starts) = sampling_rate(data), split_trials(data)
     lengths = np.array([trial.shape[1] for trial in trials])
     trialinfo, legend = _trialinfo_fields(data, "trial", ("trial", START, "onset"))
@@ -115,7 +131,9 @@ def raw_structure(data: xr.DataArray) -> Struct:
         data = data.drop_attrs(deep=False).assign_attrs(
             {key: value for key, value in data.attrs.items() if key not in COMPONENT_FIELDS}
         )
-    sidecar = write_sidecar(data, ["time"], marks=fingerprints(data, "trial"), starts=starts)
+    sidecar = write_sidecar(
+        data, ["time"], marks=fingerprints(data, "trial"), starts=starts, lengths=lengths
+    )
     return struct | {"cfg": legend | {"pyeegent": sidecar}}
 
 
