@@ -69,7 +69,9 @@ def own_positions(data: xr.DataArray | xr.Dataset) -> Points:
     """The positions that a container carries, or NaN."""
     if not all(axis in data.coords for axis in POSITION):
         return np.full((data["channel"].size, 3), np.nan)
-    return np.column_stack([np.atleast_1d(data[axis].values) for axis in POSITION]).astype(float)
+    points = np.column_stack([np.atleast_1d(data[axis].values) for axis in POSITION]).astype(float)
+    points[~points.any(axis=1)] = np.nan  # by (0, 0, 0), files say that there is none
+    return points
 
 
 def labels_of(channels: Channels) -> list[str]:

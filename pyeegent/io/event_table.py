@@ -12,6 +12,9 @@ from pyeegent.core.arrays import plain_column
 from pyeegent.core.recording import channel_types, sampling_rate
 from pyeegent.core.times import time_shifts
 
+# Trials get these columns of their events only where they differ.
+KEPT_IF_THEY_VARY = ("duration", "type")
+
 
 def event_table(
     onsets: ArrayLike,

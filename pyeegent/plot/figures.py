@@ -7,8 +7,6 @@ import numpy as np
 import xarray as xr
 
 from pyeegent._messages import listing
-from pyeegent.core.montage import own_positions
-from pyeegent.core.recording import POSITION
 from pyeegent.core.variables import main_variable as main_variable
 
 if TYPE_CHECKING:
@@ -94,10 +92,3 @@ def draw_lines(
     if (label or further) and len(names) <= _MOST_LEGEND_ENTRIES:
         ax.legend(frameon=False)
     return whole, ax
-
-
-def without_zero_positions(values: xr.DataArray) -> xr.DataArray:
-    """The values with NaN for a position of (0, 0, 0), by which files say that there is none."""
-    points = own_positions(values)
-    points[~points.any(axis=1)] = np.nan
-    return values.assign_coords({x: ("channel", points[:, k]) for k, x in enumerate(POSITION)})

@@ -68,7 +68,7 @@ def scalp_network(
     network, weights = _one_network(networks, "A scalp network")
     weights = np.nan_to_num(weights)
     weights = symmetric(np.where(weights == 0, weights.T, weights))  # one direction is enough
-    places = flatten(required_positions(figures.without_zero_positions(network), "A scalp network"))
+    places = flatten(required_positions(network, "A scalp network"))
     places *= 0.88 / max(np.hypot(*places.T).max(), np.pi / 2)
     first, second = np.nonzero(np.triu(weights))
     order = np.argsort(np.abs(weights[first, second]))  # the strongest on top

@@ -24,7 +24,7 @@ _HEAD_RADIUS = 0.1
 def placed_channels(values: xr.DataArray) -> tuple[xr.DataArray, np.ndarray, np.ndarray]:
     """The scalp channels that have a position, those positions, and the labels of the rest."""
     values = values.isel(channel=pick_channels(values, means.scalp_channels(values)))
-    points = channel_positions(figures.without_zero_positions(values)).values
+    points = channel_positions(values).values
     placed = np.isfinite(points).all(axis=1)
     return values.isel(channel=placed), points[placed], values["channel"].values[~placed]
 

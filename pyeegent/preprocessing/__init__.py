@@ -5,12 +5,14 @@ from pyeegent.preprocessing.denoising import WaveletDenoise
 from pyeegent.preprocessing.evoked import Baseline, SubtractERP
 from pyeegent.preprocessing.filters import Filter, HarmonicWaveletFilter
 from pyeegent.preprocessing.ica import ICA
+from pyeegent.preprocessing.pieces import CutPieces
+from pyeegent.preprocessing.realignment import Realign
 from pyeegent.preprocessing.references import Rereference, SurfaceLaplacian
 from pyeegent.preprocessing.rejection import RejectByThreshold, RejectByZValue, rejected_trials
 from pyeegent.preprocessing.resampling import Resample
 from pyeegent.preprocessing.selection import SelectData
 from pyeegent.preprocessing.trends import Detrend, SVDDetrend
-from pyeegent.preprocessing.trials import CutPieces, DefineTrials, Realign
+from pyeegent.preprocessing.trials import DefineTrials
 
 __all__ = [
     "ICA",

@@ -24,6 +24,7 @@ from pyeegent.core.recording import (
 from pyeegent.core.results import ENTROPIES
 from pyeegent.core.times import START, on_one_axis
 from pyeegent.io.codes import Legend, legend_of
+from pyeegent.io.event_table import KEPT_IF_THEY_VARY
 from pyeegent.io.fieldtrip.edits import fingerprints
 from pyeegent.io.fieldtrip.recordings import COMPONENT_FIELDS
 from pyeegent.io.matfile import Struct
@@ -51,11 +52,6 @@ def _channel_fields(container: Container) -> Struct:
     return fields
 
 
-def _place_in_trialinfo(name: object) -> int:
-    """FieldTrip's own columns keep their places, and `event` comes next, whatever else there is."""
-    return 0 if re.fullmatch(r"trialinfo_?\d*", str(name)) else 1 if name == "event" else 2
-
-
 def _with_trial_information(data: xr.DataArray) -> xr.DataArray:
     """The recording, with what a selection left as scalars along `trial` again."""
     selected = "trial" in data.coords and "trial" not in data.dims
@@ -71,7 +67,9 @@ def _trialinfo_fields(
     columns, names, levels, codes = [], [], [], []
     coords = list(coords_along(container, dim).items())
     if isinstance(container, xr.DataArray):
-        coords.sort(key=lambda item: _place_in_trialinfo(item[0]))
+        coords.sort(
+            key=lambda item: item[0] in KEPT_IF_THEY_VARY
+        )  # so that they move no other column
     for name, coord in coords:
         if name not in without:
             values, coded = np.asarray(coord.values), {}

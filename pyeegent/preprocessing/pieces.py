@@ -1,0 +1,76 @@
+"""Cutting trials into pieces."""
+
+import numpy as np
+import xarray as xr
+
+from pyeegent import _checks
+from pyeegent.core.analysis import Analysis
+from pyeegent.core.declarations import (
+    RECORDING_STEP,
+    option,
+)
+from pyeegent.core.limits import require_room
+from pyeegent.core.recording import as_recording
+from pyeegent.core.windows import Timeline
+from pyeegent.kernels.stretches import find_stretches
+from pyeegent.preprocessing.placement import round_half_up
+from pyeegent.preprocessing.steps import rebuild
+
+
+class CutPieces(Analysis):
+    """Cut each trial into pieces of one length.
+
+    Pieces begin anew after a gap that all channels share, and a shorter remainder is dropped.
+    Each keeps its times, and the information of its trial, whose number is in `from_trial`.
+
+    Parameters
+    ----------
+    cfg : dict or path, optional
+        Options as a mapping or a YAML file. Keywords override it.
+    length : float
+        Seconds in a piece.
+    overlap : float
+        The share of a piece that the next one repeats, from 0 to below 1.
+
+    Examples
+    --------
+    >>> import numpy as np, pyeegent as pe
+    >>> data = pe.from_array(np.zeros((2, 350)), fsample=100)
+    >>> pe.preprocessing.CutPieces(length=1).run(data).trial_start.values
+    array([0., 1., 2.])
+    """
+
+    length: float = option(_checks.number(above=0, most=1e9), required=True)
+    overlap: float = option(_checks.number(least=0, most=0.9999), 0.0)
+
+    _flow = RECORDING_STEP
+
+    def run(self, data: xr.DataArray) -> xr.DataArray:
+        """Cut a recording (trial x channel x time), and return its pieces as trials."""
+        data = as_recording(data)
+        timeline, values = Timeline.of(data), data.values
+        size = int(round_half_up(self.length * timeline.fsample))
+        stride = max(int(round_half_up(size * (1 - self.overlap))), 1)
+        stretches = find_stretches(~np.isnan(values).all(axis=1))
+        count = int(((stretches.lengths - size) // stride + 1).clip(0).sum())
+        require_room(
+            count * (size * values.shape[1] + 100),
+            f"{count:,} pieces of {size:,} samples",
+            "Use less overlap.",
+        )
+        places = [
+            (row, column)
+            for row, first, length in zip(*stretches, strict=True)
+            for column in range(first, first + length - size + 1, stride)
+        ]
+        if size < 2 or not places:
+            raise ValueError(
+                f"No piece of length={self.length:g} fits, with two samples or more. "
+                f"{timeline.describe()}"
+            )
+        rows, columns = np.array(places).T
+        starts = timeline.origins[rows] + columns / timeline.fsample
+        pieces = rebuild(data, [values[r, :, c : c + size] for r, c in places], starts, rows)
+        if "from_trial" not in pieces.coords:  # pieces of pieces still belong to the first trial
+            pieces = pieces.assign_coords(from_trial=("trial", pieces["trial"].values))
+        return self._recorded(pieces.assign_coords(trial=np.arange(rows.size)), data)
