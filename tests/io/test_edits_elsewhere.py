@@ -101,7 +101,7 @@ def test_event_is_the_first_column_whatever_else_there_is(tmp_path):
 
 def test_scalar_trial_information_is_exported(tmp_path):
     data = epochs(rt=[0.3, 0.4, 0.5, 0.6])
-    assert exported(data[1], tmp_path / "a.mat")["trialinfo"].tolist() == [20, 0.4]
+    assert exported(data[1], tmp_path / "a.mat")["trialinfo"].tolist() == [0.4, 20]
     assert pe.to_mne(data.assign_coords(event="20")).event_id == {"20": 20}
 
 

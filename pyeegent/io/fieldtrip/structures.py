@@ -67,9 +67,7 @@ def _trialinfo_fields(
     columns, names, levels, codes = [], [], [], []
     coords = list(coords_along(container, dim).items())
     if isinstance(container, xr.DataArray):
-        coords.sort(
-            key=lambda item: item[0] in KEPT_IF_THEY_VARY
-        )  # so that they move no other column
+        coords.sort(key=lambda item: item[0] in KEPT_IF_THEY_VARY)  # so they move no others
     for name, coord in coords:
         if name not in without:
             values, coded = np.asarray(coord.values), {}
