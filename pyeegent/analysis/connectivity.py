@@ -36,7 +36,12 @@ from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.stretches import Block
 from pyeegent.kernels.threads import check_n_jobs, checkpoint, run_tasks, thread_count
 from pyeegent.measures.inputs import unit_gain
-from pyeegent.measures.networks.coherence import Welch, offset_warning, steady_offsets
+from pyeegent.measures.networks.coherence import (
+    Welch,
+    offset_warning,
+    shared_offset,
+    steady_offsets,
+)
 from pyeegent.measures.networks.cross_symbols import CrossEntropy
 
 _NAMES = {
@@ -270,6 +275,7 @@ class ConnectivityAnalysis(Analysis):
         if self.method in ("mscoh", "coh"):
             self._refuse_absurd_spectra(tasks, timeline.fsample, channels.size)
             steady = _with_offsets(data, trials, channels, timeline.fsample)
+            steady |= np.array([shared_offset(values[trials, k]) for k in channels])
         plan = cache(lambda samples: self._estimator(samples, timeline.fsample, backend))
         estimators = {task.samples: plan(task.samples) for task in tasks}
 

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pyeegent.core.identity import label_key
+from pyeegent.core.labels import label_key
 
 _COUNTS = ("ntrials", "dof")
 _MOST_TIMES = 200

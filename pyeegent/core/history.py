@@ -8,7 +8,7 @@ import xarray as xr
 
 from pyeegent._version import __version__
 from pyeegent.core.counts import table_of
-from pyeegent.core.seals import Seal, changes, seal_of
+from pyeegent.core.seals import Seal, changes, identity_of, seal_of
 
 Container = xr.DataArray | xr.Dataset
 SameContainer = TypeVar("SameContainer", xr.DataArray, xr.Dataset)
@@ -111,6 +111,12 @@ def history(container: Container) -> list[Step]:
 def seals(container: Container) -> list[Seal]:
     """The seals of those steps that have one."""
     return [entry["seal"] for entry in _entries(container) if "seal" in entry]
+
+
+def origin_identity(container: Container) -> int | None:
+    """A number for the recording that a history starts from, if it starts by bringing one in."""
+    first = next(iter(_entries(container)), {})
+    return identity_of(first["seal"]) if "seal" in first and is_origin(first["name"]) else None
 
 
 def last_seal(container: Container) -> Seal | None:

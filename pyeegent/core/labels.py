@@ -3,6 +3,9 @@
 import re
 from collections.abc import Sequence
 from functools import lru_cache
+from typing import Any
+
+import numpy as np
 
 from pyeegent._messages import listing, suggestion
 
@@ -21,6 +24,12 @@ _TYPE_PATTERNS = {
     r"|^(acc(el)?|gyro)[ _-]?[xyz]$|^(eeg )?[am][12] ?- ?[am][12]$",
 }
 CHANNEL_TYPES = ("eeg", *_TYPE_PATTERNS, "component")
+
+
+def label_key(label: Any) -> str:
+    """A label as text, in which 7, 7.0 and '7' are the same."""
+    whole = isinstance(label, float | np.floating) and float(label).is_integer()
+    return str(int(label)) if whole else str(label)
 
 
 @lru_cache(maxsize=4096)

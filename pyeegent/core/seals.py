@@ -10,8 +10,8 @@ from pyeegent.core.recording import POSITION
 from pyeegent.core.times import START
 
 Seal = dict[str, dict[str, int]]
-# Steps read these without being told to, so adding one changes numbers as much as altering it.
-_READ_UNASKED = (START, "onset", "chantype", "chanunit", *POSITION)
+# Steps read these without being told to, so adding or dropping one changes numbers too.
+_READ_UNASKED = {"trial": (START, "onset"), "channel": ("chantype", "chanunit", *POSITION)}
 
 
 def _in_order(variable: xr.Variable) -> np.ndarray:
@@ -61,7 +61,8 @@ def changes(before: Seal, after: Seal) -> list[str]:
     """What differs. Picking a variable, or adding a label of one's own, is no change."""
     old, new = before["coords"], after["coords"]
     changed = [name for name in old if new.get(name, old[name]) != old[name]]
-    changed += [name for name in _READ_UNASKED if name in new and name not in old]
+    for dim, names in _READ_UNASKED.items():
+        changed += [name for name in names if dim in new and (name in new) != (name in old)]
     if not set(after["values"].values()) <= set(before["values"].values()):
         changed.append("values")
     return sorted(changed)

@@ -12,6 +12,7 @@ from pyeegent import _checks
 from pyeegent._messages import listing, suggestion, warn
 from pyeegent.core.declarations import Bearing, option
 from pyeegent.core.identity import (
+    ROW_NUMBERS,
     TABLE_NUMBERS,
     Labelled,
     labelled,
@@ -56,18 +57,16 @@ def _labelled_trials(name: str, value: Any, first: int) -> Labelled | None:
             return None
         witnesses = {x: y for x, y in (found or {}).items() if x == "witnesses"}
         return labelled([str(value.name)], entries) | witnesses
-    if first and not (
-        isinstance(value, pd.Series)
-        and value.index.name == value.name
-        and value.index.tolist() == entries
-    ):
+    indexed = isinstance(value, pd.Series) and value.index.name == value.name
+    if first and not (indexed and value.index.tolist() == entries):
         warn(
             f"{name} holds trial numbers from a table, which the ft_ functions take as positions "
             "from 1. If they are labels, give a mask whose index is named 'trial'; if not, give "
             "their plain .values."
         )
         return None
-    return labelled(TABLE_NUMBERS[TABLE_NUMBERS.index(value.name) :], entries)
+    column = [ROW_NUMBERS] * (isinstance(value, pd.Series) and not indexed)
+    return labelled([*TABLE_NUMBERS[TABLE_NUMBERS.index(value.name) :], *column], entries)
 
 
 def check_trials(name: str, value: Any, first: int = 0) -> Trials:

@@ -13,9 +13,8 @@ from pyeegent.core.analysis import Analysis
 from pyeegent.core.counts import as_table
 from pyeegent.core.declarations import Bearing, Flow, Kind, option
 from pyeegent.core.history import Container
-from pyeegent.core.identity import label_key
 from pyeegent.core.joins import check_units, joined_coords
-from pyeegent.core.labels import canonical
+from pyeegent.core.labels import canonical, label_key
 from pyeegent.core.likeness import unlike_histories
 from pyeegent.core.recording import channel_labels
 from pyeegent.core.repeats import warn_of_pieces

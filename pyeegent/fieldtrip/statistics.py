@@ -10,7 +10,7 @@ from pyeegent import _checks
 from pyeegent._messages import listing, warn
 from pyeegent.core.analysis import Cfg, as_mapping, check_names
 from pyeegent.core.history import Container, resealed
-from pyeegent.core.identity import label_key
+from pyeegent.core.labels import label_key
 from pyeegent.fieldtrip.cfg import from_matlab, take
 from pyeegent.fieldtrip.observations import OWN_LABEL, Observations
 from pyeegent.kernels.stretches import Block

@@ -27,7 +27,7 @@ from pyeegent.core.times import START, start_coords, time_shifts, without_starts
 from pyeegent.io import epoch_times
 from pyeegent.io.mne_events import event_names, events_of, with_recoded_events
 from pyeegent.io.pieces import from_pieces
-from pyeegent.io.raw_clock import is_rebuilt, seamless_joins, with_file_onsets
+from pyeegent.io.raw_clock import CROPPED, is_rebuilt, seamless_joins, with_file_onsets
 from pyeegent.io.sidecar import places_among, read_sidecar, restore, write_sidecar
 from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.stretches import find_stretches
@@ -280,12 +280,16 @@ def from_mne(instance: Any) -> xr.DataArray:
         raise TypeError(f"from_mne takes a Raw or Epochs, but got {type(instance).__name__}.")
     is_raw = isinstance(instance, mne.io.BaseRaw)
     data = convert_raw(instance) if is_raw else convert_epochs(instance.copy())
+    outcome = {}
     if is_raw:
-        data = data if _raw_sidecar(instance) else with_file_onsets(data, instance)
+        if not _raw_sidecar(instance):
+            data = with_file_onsets(data, instance)
+            if "onset" in data.coords and data["onset"].values.any():
+                outcome = {CROPPED: data["onset"].values.tolist()}
         notes = [row for row in annotations_in_recording(instance, data) if row[2] != _GAP]
         data.attrs.pop("annotations", None)
         data.attrs |= {"annotations": notes} if notes else {}
-    return with_step(data, _FROM_MNE, {}, data)
+    return with_step(data, _FROM_MNE, {}, data, outcome)
 
 
 def _make_info(data: xr.DataArray, tmin: float, **further: Any) -> tuple[Any, NDArray[np.float64]]:

@@ -43,6 +43,10 @@ def is_rebuilt(raw: Any, sidecar: dict[str, Any]) -> bool:
     return samples != sidecar["samples"] and abs(samples - at_this_rate) >= 1
 
 
+# In the outcome of `from_mne`: the onsets of a Raw that does not start where its file does.
+CROPPED = "cropped_at"
+
+
 def _first_time_in_file(raw: Any, file: Any) -> float | None:
     """MNE's time of the first sample that the Raw had before any crop."""
     import mne

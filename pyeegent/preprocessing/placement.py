@@ -6,9 +6,12 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from pyeegent._messages import warn
+from pyeegent.core.history import history
 from pyeegent.core.repeats import parent_trials, source_recordings
 from pyeegent.core.times import recording_zeros
 from pyeegent.core.windows import Timeline
+from pyeegent.io.raw_clock import CROPPED
 from pyeegent.kernels.pools import Indices
 
 
@@ -50,6 +53,41 @@ def known_zeros(data: xr.DataArray) -> NDArray[np.float64] | None:
         data = data.assign_coords(onset=data["source_onset"])
     zeros = recording_zeros(data)
     return zeros if zeros is not None and np.isfinite(zeros).any() else None
+
+
+def on_the_clock_of(data: xr.DataArray, events: NDArray[np.float64]) -> xr.DataArray:
+    """A cropped Raw with onsets that fit the events, which count from its start or its file's.
+
+    Its annotations tell which. Any other recording has only one clock, and comes back as it is.
+    """
+    crops = [x.outcome[CROPPED] for x in history(data) if CROPPED in x.outcome]
+    zeros, shifts = recording_zeros(data), earlier_shifts(data)
+    if (
+        not crops
+        or zeros is None
+        or not np.isin((zeros - shifts).round(6), np.round(crops[-1], 6)).all()
+    ):
+        return data
+    timeline, events = Timeline.of(data), np.sort(events)
+    notes = np.array([note[0] for note in data.attrs.get("annotations", ())], np.float64)
+    columns = (notes[:, None] - zeros - timeline.origins) * timeline.fsample
+    inside, rows = np.nonzero((columns >= timeline.firsts) & (columns < timeline.stops))
+
+    def matches(times: NDArray[np.float64]) -> int:
+        early, late = (np.searchsorted(events, times + x / timeline.fsample) for x in (-1.5, 1.5))
+        return int((late > early).sum())
+
+    in_file, in_raw = matches(notes[inside]), matches(notes[inside] - (zeros - shifts)[rows])
+    fewer, more = sorted([in_file, in_raw])
+    possible = min(events.size, inside.size)
+    if more > fewer and (more >= possible or more >= max(2 * fewer, possible / 2)):
+        return data if in_file > in_raw else data.assign_coords(onset=("trial", shifts))
+    warn(
+        "The recording comes from a cropped Raw, and the events were taken to count from the start "
+        "of its file. If they count from the Raw's own first sample, use "
+        "data.assign_coords(onset=0.0) first."
+    )
+    return data
 
 
 def earlier_shifts(data: xr.DataArray) -> NDArray[np.float64]:

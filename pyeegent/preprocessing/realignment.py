@@ -23,6 +23,7 @@ from pyeegent.preprocessing.events import EVENTS, Events, check_values, choose_e
 from pyeegent.preprocessing.placement import (
     earlier_shifts,
     known_zeros,
+    on_the_clock_of,
     round_half_up,
 )
 from pyeegent.preprocessing.steps import rebuild
@@ -87,7 +88,7 @@ class Realign(Analysis):
         assert self.events is not None
         table = choose_events(self.events, self.eventtype, self.eventvalue)
         onsets = table["onset"].to_numpy()
-        zeros = known_zeros(data)
+        zeros = known_zeros(on_the_clock_of(data, onsets))
         if zeros is not None:
             latencies = [onsets - zero for zero in zeros]
         elif "epoch" in table and not {"source_trial", "from_trial"} & set(data.coords):

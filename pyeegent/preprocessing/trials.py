@@ -24,6 +24,7 @@ from pyeegent.kernels.pools import Indices
 from pyeegent.preprocessing.events import EVENTS, Events, check_values, choose_events
 from pyeegent.preprocessing.placement import (
     known_zeros,
+    on_the_clock_of,
     overlap_in_time,
     recording_origins,
     round_half_up,
@@ -173,8 +174,9 @@ class DefineTrials(Analysis):
 
     def run(self, data: xr.DataArray) -> xr.DataArray:
         """Cut a continuous recording (trial x channel x time), and return its trials."""
-        data = as_recording(data)
-        timeline = Timeline.of(data)
+        given = as_recording(data)
+        timeline = Timeline.of(given)
+        data = on_the_clock_of(given, self._plan(timeline.fsample, 0.0)[0])
         fsample, origins = timeline.fsample, recording_origins(data, timeline)
         first_sample = 0.0 if known_zeros(data) is not None else float(origins.min())
         if self.trl is not None and first_sample > 0:
@@ -235,4 +237,4 @@ class DefineTrials(Analysis):
             # Several were cut from one epoch, and so belong together as pieces do.
             cut = cut.assign_coords(from_trial=("trial", cut["trial"].values))
         cut = cut.assign_coords(own).assign_coords(trial=kept, onset=("trial", onsets))
-        return self._recorded(cut, data, outcome={"left_out": dropped})
+        return self._recorded(cut, given, outcome={"left_out": dropped})

@@ -9,8 +9,8 @@ from pyeegent._messages import listing
 from pyeegent.core.alignment import align_bins
 from pyeegent.core.counts import as_table, stacked_counts
 from pyeegent.core.history import Container, SameContainer, history, trial_counts, with_step
-from pyeegent.core.identity import label_key
 from pyeegent.core.joins import check_units, joined_attrs, joined_coords
+from pyeegent.core.labels import label_key
 from pyeegent.core.likeness import STACKING, unlike_histories
 from pyeegent.core.results import is_free_of_unit
 from pyeegent.core.times import on_one_axis, shares_time

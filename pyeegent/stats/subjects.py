@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from pyeegent._messages import listing
-from pyeegent.core.identity import label_key
+from pyeegent.core.labels import label_key
 from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.stretches import Block
 

@@ -319,3 +319,11 @@ def test_an_offset_is_judged_over_the_whole_recording(samples, timwin, band, siz
     windows[:, :2] -= windows[:, :2].mean(axis=2, keepdims=True)
     expected = [scipy_coherence(window, 500, band) for window in windows]
     np.testing.assert_allclose(found.weight.squeeze(), expected, atol=1e-11)
+
+
+def test_a_moderate_offset_that_all_short_trials_share_is_removed():
+    noise = np.random.default_rng(0).standard_normal((40, 2, 128))
+    analysis = pe.ConnectivityAnalysis(foilim=(4, 8))
+    with pytest.warns(UserWarning, match="offset"):
+        found = analysis.run(pe.from_array(noise + 1.5, 128)).weight[:, 0, 1].mean()
+    assert abs(found - analysis.run(pe.from_array(noise, 128)).weight[:, 0, 1].mean()) < 0.02

@@ -88,6 +88,35 @@ def test_labels_from_before_a_renumbering_still_find_their_trials(renumber):
         assert sorted(found) == sorted(x for x in after.home.values if x in (1, 2, 4))
 
 
+def test_labels_of_segments_pieces_and_runs_are_not_taken_for_each_other():
+    raw = pe.from_array(ar1(4000), 100, trialinfo={"onset": [0.0]})
+    long, short = (pre.CutPieces(length=x).run(raw) for x in (4, 2))
+    for chosen, data, message in (
+        (short.trial > 2, long, "start as a piece differs"),
+        (long.trial[[1, 2]], pre.CutPieces(length=2).run(long), "start as a piece differs"),
+        (long.trial[[1, 2]], pre.AppendData().run(long, long + 1), "made before the recordings"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            pre.SelectData(trials=chosen).run(data)
+
+
+def test_a_mask_survives_recoding_but_not_another_recording():
+    data = coded()
+    recoded = data.assign_coords(rt=1000 * data.rt, onset=data.onset + 0.004)
+    assert pre.SelectData(trials=data.rt > 0.17).run(recoded).home.values.tolist() == [2, 3]
+    first, second = (pe.simulate.irregularity_task(4, seed=k) for k in (1, 2))
+    with pytest.raises(ValueError, match="original recording differs"):
+        pre.SelectData(trials=first.max(["channel", "time"], keep_attrs=True) > 0).run(second)
+
+
+def test_a_tables_numbers_that_may_mean_other_trials_warn():
+    data = pe.from_array(ar1(10, 1, 99), 100)[1:]
+    with pytest.warns(UserWarning, match="If the table counts from 1"):
+        pre.Realign(zero=TABLE.rt.set_axis(TABLE.index + 1)).run(data)
+    with pytest.warns(UserWarning, match="not as their positions"):
+        pre.SelectData(trials=pd.Series([2, 3], name="trial")).run(data)
+
+
 def test_labels_of_other_trials_are_exposed_by_what_else_they_carry():
     with pytest.raises(ValueError, match="other trials than these"):
         pre.Realign(zero=coded().rt).run(coded()[1:].assign_coords(trial=range(3)))

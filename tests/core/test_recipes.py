@@ -24,6 +24,7 @@ def masked(data):
         (lambda x: x.sel(channel=["Fz"]), "channel"),
         (lambda x: x**2, "values"),
         (masked, "values"),
+        (lambda x: x.drop_vars("chantype"), "chantype"),
         (lambda x: x.roll(time=5), "values"),
         (lambda x: x.copy(data=x.values[:, ::-1]), "values"),
         (lambda x: x.assign_coords(time=x.time + 0.5), "time"),

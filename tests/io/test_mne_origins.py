@@ -149,3 +149,21 @@ def test_event_samples_follow_time_zero_and_keep_their_rate():
     back.set_annotations(mne.Annotations([20.1], 0, "zero"), **QUIET)
     assert back.events[:, 0].tolist() == [1210, 2010]
     assert back.get_annotations_per_epoch()[1][0][0] == pytest.approx(0)
+
+
+@pytest.mark.parametrize("start", [0, 5], ids=["from the file's start", "from the Raw's"])
+def test_events_of_a_cropped_raw_may_count_from_either_start(start):
+    onsets = np.array([12.0, 20, 31])
+    raw = mne.io.RawArray(
+        np.arange(6000.0)[None] / 1e6, mne.create_info(["Cz"], 100, "eeg"), verbose="error"
+    )
+    raw.set_annotations(mne.Annotations(onsets, 0, "go")).save("s_raw.fif", verbose="error")
+    data = pe.from_mne(mne.io.read_raw_fif("s_raw.fif", verbose="error").crop(tmin=5))
+    samples = 100 * (onsets - start)
+    for cut in (
+        pe.preprocessing.DefineTrials(events={"onset": onsets - start}, prestim=0, poststim=1),
+        pe.preprocessing.DefineTrials(trl=np.column_stack([samples, samples + 9, 0 * samples])),
+    ):
+        np.testing.assert_allclose(cut.run(data)[:, 0, 0], 100 * onsets, atol=0.01)
+    with pytest.warns(UserWarning, match="cropped Raw"):
+        pe.preprocessing.DefineTrials(events={"onset": [40]}, prestim=0, poststim=1).run(data)

@@ -9,7 +9,7 @@ import scipy
 from numpy.typing import NDArray
 
 from pyeegent.kernels.pools import Indices
-from pyeegent.kernels.stretches import Block
+from pyeegent.kernels.stretches import Block, mean_of_present
 from pyeegent.measures.inputs import unit_gain
 
 # Up to this many bins, a matrix product is quicker than the whole Fourier transform.
@@ -23,6 +23,7 @@ _FULL_SECONDS = 2.0
 # the means of its eighths. A shorter one could owe that to its baseline.
 _LONG_SECONDS, _SMALL_SDS, _SURE_ERRORS = 16.0, 0.1, 8.0
 # The share of a bin's power, on average over the band, from which an offset shows in coherence.
+_FEWEST_TRIALS, _SHARED_SDS = 8, 0.75  # an evoked response gives all trials a smaller mean
 _VISIBLE_LEAK = 1e-3
 
 
@@ -70,6 +71,16 @@ def steady_offsets(signals: Block, fsample: float) -> NDArray[np.bool_]:
         limit = np.maximum(_SURE_ERRORS * error, _SMALL_SDS * signals.std(axis=1))
         found |= np.abs(eighths.mean(axis=0)) > limit
     return np.asarray(found)
+
+
+def shared_offset(trials: Block) -> bool:
+    """Whether one channel's trials (trial x time, with gaps) all ride on one large offset."""
+    trials = np.where(np.isfinite(trials), trials, np.nan).astype(np.float64)
+    means, counts = mean_of_present(trials, axis=1)
+    if (means := means[counts > 0]).size < _FEWEST_TRIALS:
+        return False
+    error = means.std(ddof=1) / np.sqrt(means.size)
+    return bool(abs(means.mean()) > max(_SURE_ERRORS * error, _SHARED_SDS * np.nanstd(trials)))
 
 
 @dataclass(frozen=True)
