@@ -52,7 +52,7 @@ def standard_positions(labels: Sequence[str]) -> Points:
 
 def contradict(own: Points, standard: Points) -> bool:
     """Whether a channel that has both positions lies elsewhere than its label says."""
-    placed = np.isfinite(own).all(axis=1) & own.any(axis=1)  # zeros stand for no position
+    placed = np.isfinite(own).all(axis=1)
     both = placed & np.isfinite(standard).all(axis=1)
     if not both.any():
         return False

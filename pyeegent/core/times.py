@@ -1,7 +1,7 @@
 """Each trial's own times, and where they lie in the original recording.
 
-Trials that share no time axis keep their start in a coordinate, and `time` counts from it. This is
-the only module that reads or writes that coordinate.
+Trials that share no time axis keep their start in a coordinate, and `time` counts from it. Only
+this module spells its name; others ask `own_times`, or use `START` to carry it along.
 """
 
 from collections.abc import Hashable, Mapping

@@ -12,9 +12,8 @@ from pyeegent.core.recording import channel_types, channel_units
 from pyeegent.core.results import is_free_of_unit
 from pyeegent.core.selection import pick_channels
 from pyeegent.core.times import on_one_axis, own_times
+from pyeegent.core.variables import within_limits
 from pyeegent.plot.figures import literal
-
-_SLACK = 1e-9
 
 
 def require_one_unit(values: xr.DataArray) -> None:
@@ -127,9 +126,9 @@ def _select(values: xr.DataArray, axis: str, wanted: Any) -> xr.DataArray:
     ticks = values[axis].values
     given = np.ravel(wanted).astype(float)
     if given.size == 2 and given[0] != given[1]:
-        inside = (ticks >= given[0] - _SLACK) & (ticks <= given[1] + _SLACK)
+        inside = within_limits(ticks, (given[0], given[1]))
     else:
-        given = given[(given >= ticks.min() - _SLACK) & (given <= ticks.max() + _SLACK)]
+        given = given[within_limits(given, (ticks.min(), ticks.max()))]
         inside = np.isin(np.arange(ticks.size), np.abs(ticks - given[:, None]).argmin(axis=1))
     if selected and not inside.any():
         warn(f"{axis}={wanted!r} has no effect: the result is at {ticks[0]:g} only. Leave it out.")

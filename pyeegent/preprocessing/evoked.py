@@ -44,8 +44,7 @@ class Baseline(Analysis):
     def run(self, data: xr.DataArray) -> xr.DataArray:
         """Correct a recording (trial x channel x time), and return one in the same unit."""
         data = as_recording(data)
-        timeline = Timeline.of(data)
-        firsts, lengths = timeline.within(self.baselinewindow, "baselinewindow")
+        firsts, lengths = Timeline.of(data).within(self.baselinewindow, "baselinewindow")
         values, channels = finite_samples(data), signal_channels(data)
         lost = []
         for name, trial, first, length in zip(
