@@ -1,13 +1,15 @@
 """The one place that says when two labels name the same channel, and of what type it is."""
 
+import itertools
 import re
+from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
-from pyeegent._messages import listing, suggestion
+from pyeegent._messages import listing, suggestion, warn
 
 # The four electrodes that the 10-10 system renamed.
 _RENAMED = {"t3": "t7", "t4": "t8", "t5": "p7", "t6": "p8"}
@@ -85,3 +87,17 @@ def locate_label(wanted: str, labels: Sequence[str], where: str = "the data") ->
             f"The channels there are {listing(labels, limit=40)}."
         )
     return index
+
+
+def distinct_labels(stated: Sequence[Any]) -> list[str]:
+    """A file's labels as text that differs. Repeated ones get -0, -1 and so on, as in MNE."""
+    labels = [label_key(x).strip() or f"chan{k}" for k, x in enumerate(stated)]
+    repeated = [label for label, count in Counter(labels).items() if count > 1]
+    taken = set(labels)
+    for label in repeated:
+        free = (name for k in itertools.count() if (name := f"{label}-{k}") not in taken)
+        labels = [next(free) if x == label else x for x in labels]
+        taken.update(labels)
+    if repeated:
+        warn(f"Several channels have the label {listing(repeated)}. They get -0, -1 and so on.")
+    return labels

@@ -20,12 +20,22 @@ class DamagedFileError(OSError):
         return OSError, (str(self),)  # so that it can leave a worker process
 
 
+class UnsupportedFileError(ValueError):
+    """A sound file that holds no recording, or one that cannot be read as it is meant."""
+
+    def __init__(self, file: Path, cause: str) -> None:
+        super().__init__(f"Cannot read {file}: {cause}.")
+
+    def __reduce__(self) -> tuple[type[ValueError], tuple[str]]:
+        return ValueError, (str(self),)
+
+
 @contextmanager
 def parsing(file: Path, kind: str) -> Iterator[None]:
     """Turn whatever a library raises on a bad file into an error that names the file."""
     try:
         yield
-    except (DamagedFileError, PermissionError):
+    except (DamagedFileError, UnsupportedFileError, PermissionError, Warning):
         raise
     except MemoryError:
         raise OSError(f"Cannot read {file}: it does not fit in this machine's memory.") from None
