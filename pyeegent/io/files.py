@@ -3,6 +3,8 @@
 import os
 import secrets
 import shutil
+import tempfile
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -44,6 +46,40 @@ def parsing(file: Path, kind: str) -> Iterator[None]:
         raise DamagedFileError(
             file, f"it is truncated, damaged or not {kind} ({detail})"
         ) from error
+
+
+def _ignores(folder: Path, spelling: str, other: str) -> bool:
+    """Whether the disk of `folder` takes two spellings for one name. Only a trial can tell."""
+    try:
+        folder = next((place for place in (folder, *folder.parents) if place.is_dir()), folder)
+        with tempfile.NamedTemporaryFile(prefix=".", suffix=spelling, dir=folder) as probe:
+            return Path(probe.name.removesuffix(spelling) + other).exists()
+    except OSError:
+        return os.path.normcase(spelling) == os.path.normcase(other)
+
+
+def _identity(path: Path) -> tuple[int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return (status.st_dev, status.st_ino) if status.st_ino else None  # some shares number no file
+
+
+def same_file(a: PathLike, b: PathLike) -> bool:
+    """Whether two paths lead to one file or folder, or will once it is written."""
+    first, second = (Path(os.path.realpath(Path(path).expanduser())) for path in (a, b))
+    identities = _identity(first), _identity(second)
+    if any(identities):
+        return identities[0] == identities[1]
+    if first.parent == first or second.parent == second:
+        return first == second
+    names = first.name, second.name
+    if len({unicodedata.normalize("NFC", name).casefold() for name in names}) > 1:
+        return False
+    return same_file(first.parent, second.parent) and (
+        names[0] == names[1] or _ignores(first.parent, *names)
+    )
 
 
 def writable_target(path: PathLike) -> Path:

@@ -20,6 +20,8 @@ from pyeegent.core.text import PathLike, existing_file
 from pyeegent.io import tagged
 from pyeegent.io.files import parsing, replacing
 from pyeegent.io.guards import check_hdf5
+from pyeegent.io.source import Opened
+from pyeegent.kernels.pools import Indices
 
 FORMAT_VERSION = 1
 _OTHER_FORMATS = re.compile(r"\.(mat|csv|tsv|xlsx|set|fdt|edf|bdf|fif|vhdr|vmrk|eeg)")
@@ -210,3 +212,15 @@ def load(path: PathLike) -> Container:
     raise ValueError(
         f"{file} was not written by pe.save. pe.read opens recordings in other formats."
     )
+
+
+def open_saved(path: PathLike) -> Opened | None:
+    """A saved recording, or None for a result. Its `load` also takes a slice along `time`."""
+    whole = load(path)
+    if not isinstance(whole, xr.DataArray) or not {"channel", "time"} <= set(whole.dims):
+        return None
+
+    def part(channels: Indices, columns: slice = slice(None)) -> xr.DataArray:
+        return whole.isel(channel=channels, time=columns)
+
+    return Opened(whole, part)

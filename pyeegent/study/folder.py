@@ -8,6 +8,7 @@ from pathlib import Path
 from pyeegent._messages import warn
 from pyeegent.core.history import Container
 from pyeegent.io import hdf5
+from pyeegent.io.files import same_file
 from pyeegent.study.jobs import record_of
 
 _KEPT = 3  # earlier results of each recording
@@ -46,9 +47,12 @@ class Folder:
 
     def writes(self, file: Path) -> bool:
         """Whether a file lies where results go."""
-        own, file = Folder(self.path.resolve()), file.resolve()
-        places = own.file_of("any").parent, own.path / "earlier"
-        return file == own.gathered or file.parent == places[0] or places[1] in file.parents
+        file = file.resolve()
+        return (
+            same_file(file, self.gathered)
+            or same_file(file.parent, self.file_of("any").parent)
+            or any(same_file(folder, self.path / "earlier") for folder in file.parents)
+        )
 
     def find(self, name: str, fingerprint: str) -> Path | None:
         """The whole result with this fingerprint, wherever it lies."""
