@@ -9,7 +9,10 @@ FSAMPLE = 100
 CHANNELS = TEN_TWENTY[2:17:2]
 SLOT = 300  # samples of the session for each trial, whose time 0 lies in the middle
 _PER_CHANNEL, _PER_SESSION = 10_000, 100_000
-_POINTS = pe.channel_positions(CHANNELS)
+# They lie as on a cap, so that naming that cap moves none.
+_POINTS = pe.channel_positions(
+    pe.preprocessing.SetCap(cap="biosemi64").run(pe.from_array(np.eye(8), FSAMPLE, CHANNELS))
+)
 
 
 def coded(session=1, starts=(-50,) * 4, lengths=(120,) * 4, off_grid=0.0):

@@ -51,6 +51,7 @@ ANALYSES = [
     pre.Rereference(refchannel=["T7", "M1"], implicitref="M1"),
     pre.Resample(resamplefs=100),
     pre.SelectData(channel="F*", trials=[3, 1], latency=(0, 0.5)),
+    pre.SetCap(cap="biosemi32"),
     pre.SubtractERP(groupby="condition"),
     pre.SurfaceLaplacian(),
     pre.SVDDetrend(timwin=0.1),

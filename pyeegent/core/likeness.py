@@ -6,6 +6,7 @@ from typing import Any
 
 from pyeegent._messages import brief, listing, warn
 from pyeegent.core.analysis import Analysis
+from pyeegent.core.bad_channels import BAD_CHANNELS
 from pyeegent.core.declarations import Bearing, Option
 from pyeegent.core.history import (
     MIXED,
@@ -16,6 +17,7 @@ from pyeegent.core.history import (
     is_origin,
     picked_variable,
 )
+from pyeegent.core.labels import canonical
 
 # The name of the step that stacks subjects, and the key under which a join's outcome keeps the
 # histories that are unlike its first part's.
@@ -56,6 +58,12 @@ def _alike(declared: Option | None, first: Any, second: Any) -> bool:
     return bool(first == second)
 
 
+def _excused(step: Step) -> set[str]:
+    """Each subject has its own bad channels. That changes a mix only if they are half of it."""
+    bad = set(map(canonical, step.outcome.get(BAD_CHANNELS, ())))
+    return bad if len(bad) < len(step.outcome.get(MIXED, ())) else set()
+
+
 def difference(
     first: Sequence[Step], second: Sequence[Step], names: Sequence[str], axes: Collection[Any]
 ) -> str | None:
@@ -73,10 +81,10 @@ def difference(
                     f"{brief(theirs[key])}."
                 )
         mixed = [set(x.outcome.get(MIXED, ())) for x in (model, step)]
-        if all(mixed) and mixed[0] != mixed[1]:
+        if all(mixed) and (unlike := (mixed[0] ^ mixed[1]) - _excused(model) - _excused(step)):
             return (
                 f"{step.name} combined other channels in {names[1]} than in {names[0]}: only one "
-                f"had {listing(sorted(mixed[0] ^ mixed[1]))}."
+                f"had {listing(sorted(unlike))}."
             )
     return None
 

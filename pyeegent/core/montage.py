@@ -16,6 +16,11 @@ from pyeegent.core.recording import POSITION, channel_labels, channel_types
 Points = NDArray[np.float64]
 Channels = xr.DataArray | xr.Dataset | Sequence[str]
 
+GIVE_POSITIONS = (
+    "name a BioSemi or EGI cap with the step SetCap, as in SetCap(cap='biosemi128'), or add the "
+    "coordinates x, y and z along channel."
+)
+
 _TEMPLATE_CENTRE = np.array([0.0, 0.015, 0.045])
 # Real caps and idealised ones stay within these of the template: in degrees seen from the head's
 # centre, and in metres once the difference between the heads' shapes is taken out.
@@ -23,14 +28,19 @@ _FARTHEST_ANGLE = 40
 _FARTHEST_MISFIT = 0.028
 
 
+def montage_sites(name: str) -> dict[str, Points]:
+    """The electrodes of one of MNE's montages, in its order, in the head's coordinates."""
+    import mne
+
+    montage = mne.channels.make_standard_montage(name)
+    montage.apply_trans(mne.channels.compute_native_head_t(montage))
+    return dict(montage.get_positions()["ch_pos"])
+
+
 @cache
 def standard_sites() -> dict[str, Points]:
     """The 10-05 system on a template head, by canonical label, in the head's coordinates."""
-    import mne
-
-    montage = mne.channels.make_standard_montage("colin27_1005")
-    montage.apply_trans(mne.channels.compute_native_head_t(montage))
-    sites = {canonical(label): point for label, point in montage.get_positions()["ch_pos"].items()}
+    sites = {canonical(label): point for label, point in montage_sites("colin27_1005").items()}
     return sites | {"o9": sites["i1"], "o10": sites["i2"]}
 
 
@@ -125,8 +135,7 @@ def required_positions(channels: Channels, purpose: str) -> Points:
         names = found["channel"].values[unplaced]
         raise ValueError(
             f"{purpose} needs positions, but there is none for {listing(names)}. Leave such "
-            f"channels out, as in channel=['EEG', '-{names[0]}'], or add the coordinates x, y "
-            "and z along channel."
+            f"channels out, as in channel=['EEG', '-{names[0]}'], {GIVE_POSITIONS}"
         )
     return found.values
 

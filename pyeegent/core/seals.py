@@ -11,7 +11,7 @@ from pyeegent.core.times import START
 
 Seal = dict[str, dict[str, int]]
 # Steps read these without being told to, so adding or dropping one changes numbers too.
-_READ_UNASKED = {"trial": (START, "onset"), "channel": ("chantype", "chanunit", *POSITION)}
+_READ_UNASKED = {"trial": (START, "onset"), "channel": ("chantype", "chanunit", "bad", *POSITION)}
 
 
 def _in_order(variable: xr.Variable) -> np.ndarray:

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import ArrayLike
 
 from pyeegent._messages import warn
+from pyeegent.core.bad_channels import BAD_CHANNELS
 from pyeegent.core.history import history
 from pyeegent.core.labels import locate_label
 from pyeegent.core.recording import (
@@ -53,7 +54,10 @@ class Predictor:
         if not isinstance(model, xr.Dataset) or "lda_weights" not in model:
             raise ValueError("This is not a fitted predictor. Make one with DecodingAnalysis.fit.")
         self.model = model
-        self._route = EpochRoute(model, model.sizes["time"], history(model)[-1].options)
+        fit = history(model)[-1]
+        # Version 0.2 trained with bad channels in its references, and its weights expect them.
+        layout = model if BAD_CHANNELS in fit.outcome else model.drop_vars("bad", errors="ignore")
+        self._route = EpochRoute(layout, model.sizes["time"], fit.options)
         self._start = float(model["time"].values[0])
         # The earliest and the latest start in training. Older models have only their time axis.
         self._starts = np.asarray(model.get("epoch_starts", [self._start] * 2))

@@ -7,6 +7,7 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent.core.analysis import Analysis
+from pyeegent.core.bad_channels import bad_outcome
 from pyeegent.core.declarations import (
     Bearing,
     measuring,
@@ -231,4 +232,5 @@ class DecodingAnalysis(Analysis):
             found = filter_features(found, model["filters"].values)
         weights, intercept = fit_lda(found, second)
         model = model.assign(lda_weights=("feature", weights), lda_intercept=intercept)
-        return Predictor(self._recorded(model, data, cv=None))
+        outcome = bad_outcome(data, np.arange(data.sizes["channel"]))
+        return Predictor(self._recorded(model, data, outcome, cv=None))

@@ -8,7 +8,7 @@ import scipy
 import xarray as xr
 
 from pyeegent._messages import listing, warn
-from pyeegent.core.montage import channel_positions, flatten
+from pyeegent.core.montage import GIVE_POSITIONS, channel_positions, flatten
 from pyeegent.core.neighbours import islands
 from pyeegent.core.selection import pick_channels
 from pyeegent.plot import figures, means
@@ -101,7 +101,7 @@ def scalp_map(
     if finite.sum() < FEWEST_CHANNELS:
         raise ValueError(
             f"A scalp map needs {FEWEST_CHANNELS} channels with a position and a value, but there "
-            f"are {finite.sum()}. Use 10-20 labels, or add the coordinates x, y and z."
+            f"are {finite.sum()}. Use 10-20 labels, {GIVE_POSITIONS}"
         )
     if left_out := [*unplaced, *values["channel"].values[~finite]]:
         warn(f"The scalp map leaves out {listing(left_out)}: no position, or no value.")

@@ -1,6 +1,7 @@
 """Steps from a raw recording to clean trials. Each takes a recording and returns a new one."""
 
 from pyeegent.preprocessing.append import AppendData
+from pyeegent.preprocessing.caps import SetCap
 from pyeegent.preprocessing.denoising import WaveletDenoise
 from pyeegent.preprocessing.evoked import Baseline, SubtractERP
 from pyeegent.preprocessing.filters import Filter, HarmonicWaveletFilter
@@ -30,6 +31,7 @@ __all__ = [
     "Resample",
     "SVDDetrend",
     "SelectData",
+    "SetCap",
     "SubtractERP",
     "SurfaceLaplacian",
     "WaveletDenoise",

@@ -9,6 +9,7 @@ import xarray as xr
 from pyeegent import _checks
 from pyeegent._messages import listing, warn
 from pyeegent.core.analysis import Analysis
+from pyeegent.core.bad_channels import bad_outcome, good_channels
 from pyeegent.core.declarations import (
     RECORDING_STEP,
     Bearing,
@@ -57,6 +58,9 @@ class ICA(Analysis):
     variance; `components` gives them for inspection. With the same data and options they come
     out the same on one machine, but numbers need not carry over to other library versions. The
     history records what was removed and why.
+
+    Channels marked in the coordinate `bad` are not decomposed and stay as they are, as in MNE. Nor
+    do they serve as `eogchannel` or `spikechannel`.
 
     Parameters
     ----------
@@ -121,6 +125,12 @@ class ICA(Analysis):
             if f"{kind}channel" not in given:
                 self._unused(f"without {kind}channel", f"{kind}threshold")
 
+    def _probes(self, data: xr.DataArray, name: str) -> Indices:
+        """The good channels that `eogchannel` or `spikechannel` names."""
+        if not (entries := getattr(self, name)):
+            return np.empty(0, np.int64)
+        return good_channels(data, pick_channels(data, entries, name), name, named=True)
+
     def _unmixing(self, samples: Block) -> Block:
         """Fit channel x sample, which has unit variance overall."""
         import mne
@@ -157,9 +167,7 @@ class ICA(Analysis):
 
     def _virtual_channels(self, data: xr.DataArray, values: Block) -> dict[str, Block]:
         virtual = {}
-        for channel in (
-            pick_channels(data, self.spikechannel, "spikechannel") if self.spikechannel else ()
-        ):
+        for channel in self._probes(data, "spikechannel"):
             label = channel_labels(data)[channel]
             spikes = spike_channel(values[:, channel], sampling_rate(data), self.spikethreshold)
             if np.nan_to_num(spikes).any():
@@ -169,7 +177,8 @@ class ICA(Analysis):
         return virtual
 
     def _decompose(self, data: xr.DataArray, values: Block) -> _Decomposition:
-        channels, fsample = pick_channels(data, self.channel), sampling_rate(data)
+        channels = good_channels(data, pick_channels(data, self.channel), "channel")
+        fsample = sampling_rate(data)
         common_unit(data, channels, "ICA")
         virtual = self._virtual_channels(data, values)
         inputs = shared_samples(data, values, channels, "ICA")
@@ -205,7 +214,7 @@ class ICA(Analysis):
             check_band("The band of eogchannel", _EYE_BAND, sampling_rate(data))
             slow = butterworth([("bandpass", _EYE_BAND, 4)], sampling_rate(data))
             sources, best = map_stretches(slow, found.sources), 0.0
-            eyes = pick_channels(data, self.eogchannel, "eogchannel")
+            eyes = self._probes(data, "eogchannel")
             for eye in eyes:
                 match = _correlations(sources, map_stretches(slow, values[:, eye]))
                 best = max(best, match.max())
@@ -263,4 +272,7 @@ class ICA(Analysis):
         values[:, found.channels] -= projection @ found.sources[:, removed]
         record = [{"component": index, "reason": reasons[index]} for index in removed]
         clean = data.copy(deep=False, data=values)
-        return self._recorded(clean, data, {"removed": record}, n_components=len(found.unmixing))
+        options = filter(None, (self.channel, self.eogchannel, self.spikechannel))
+        chosen = np.concatenate([pick_channels(data, entries) for entries in options])
+        outcome = {"removed": record} | bad_outcome(data, chosen)
+        return self._recorded(clean, data, outcome, n_components=len(found.unmixing))

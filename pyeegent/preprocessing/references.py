@@ -4,17 +4,19 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import ArrayLike
 
 from pyeegent import _checks
-from pyeegent._messages import listing
+from pyeegent._messages import listing, warn
 from pyeegent.core.analysis import Analysis
+from pyeegent.core.bad_channels import bad_channels, bad_outcome, good_channels
 from pyeegent.core.declarations import (
     RECORDING_STEP,
     option,
 )
 from pyeegent.core.history import MIXED
-from pyeegent.core.labels import canonical, find_label
-from pyeegent.core.montage import Points, fit_sphere, required_positions
+from pyeegent.core.labels import CHANNEL_TYPES, canonical, find_label
+from pyeegent.core.montage import Points, channel_positions, fit_sphere, required_positions
 from pyeegent.core.recording import as_recording, channel_labels, channel_units, coords_along
 from pyeegent.core.selection import check_channel, pick_channels
 from pyeegent.kernels.pools import Indices
@@ -23,6 +25,7 @@ from pyeegent.preprocessing.steps import finite_samples, shared_samples
 
 _FEWEST_CHANNELS = 8
 _CM2_PER_M2 = 1e4
+_LAPLACIAN = "The surface Laplacian"
 
 
 def common_unit(data: xr.DataArray, channels: Indices, purpose: str) -> str:
@@ -33,39 +36,44 @@ def common_unit(data: xr.DataArray, channels: Indices, purpose: str) -> str:
     return str(next(iter(units)))
 
 
-def _mixed(data: xr.DataArray, channels: Indices) -> dict[str, list[str]]:
-    return {MIXED: sorted(canonical(channel_labels(data)[k]) for k in channels)}
+def _outcome(data: xr.DataArray, mixed: Indices, chosen: Indices) -> dict[str, list[str]]:
+    labels = sorted(canonical(channel_labels(data)[k]) for k in mixed)
+    return {MIXED: labels} | bad_outcome(data, chosen)
 
 
-def _unit_impulses(
-    data: xr.DataArray, channels: Indices, purpose: str
-) -> tuple[Any, Points, float]:
-    """A Raw that holds the identity matrix, and its head. What MNE makes of it is the operator."""
+def _points_for(data: xr.DataArray, channels: Indices, purpose: str) -> Points:
+    if channels.size < _FEWEST_CHANNELS:
+        besides = " Bad ones do not count." * bool(bad_channels(data).any())
+        raise ValueError(
+            f"{purpose} needs {_FEWEST_CHANNELS} channels or more, not {channels.size}.{besides}"
+        )
+    return required_positions(data.isel(channel=channels), purpose)
+
+
+def _unit_impulses(points: Points) -> Any:
+    """A Raw that holds the identity matrix. What MNE makes of it is the operator."""
     import mne
 
-    if channels.size < _FEWEST_CHANNELS:
-        raise ValueError(
-            f"{purpose} needs {_FEWEST_CHANNELS} channels or more, not {channels.size}."
-        )
-    points = required_positions(data.isel(channel=channels), purpose)
-    names = [str(k) for k in range(channels.size)]
+    names = [str(k) for k in range(len(points))]
     info = mne.create_info(names, 100.0, "eeg", verbose="error")
     montage = mne.channels.make_dig_montage(
         dict(zip(names, points, strict=True)), coord_frame="head"
     )
     info.set_montage(montage, verbose="error")
-    return mne.io.RawArray(np.eye(channels.size), info, verbose="error"), *fit_sphere(points)
+    return mne.io.RawArray(np.eye(len(points)), info, verbose="error")
 
 
-def _rest_operator(data: xr.DataArray, channels: Indices) -> Block:
+def _rest_weights(points: Points) -> Block:
+    """The weights (1 x channel) of the one trace that REST subtracts from every channel."""
     import mne
 
-    raw, centre, radius = _unit_impulses(data, channels, "REST")
-    head = mne.make_sphere_model(centre, radius, verbose="error")
+    raw = _unit_impulses(points)
+    head = mne.make_sphere_model(*fit_sphere(points), verbose="error")
     # A limit of exactly 30 mm would lie on the grid, and leave dipoles to rounding.
     sources = mne.setup_volume_source_space(sphere=head, pos=15.0, exclude=29.0, verbose="error")
     forward = mne.make_forward_solution(raw.info, None, sources, head, verbose="error")
-    return np.asarray(raw.set_eeg_reference("REST", forward=forward, verbose="error").get_data())
+    operator = raw.set_eeg_reference("REST", forward=forward, verbose="error").get_data()
+    return np.asarray(np.eye(1, len(points)) - operator[:1])
 
 
 def _with_implicit(data: xr.DataArray, label: str, unit: str) -> xr.DataArray:
@@ -86,6 +94,10 @@ class Rereference(Analysis):
 
     REST (Yao, 2001) uses MNE's four-shell sphere, fitted to the positions, with a 15 mm grid of
     dipoles. A sample that is missing in a reference channel is missing in all.
+
+    Channels marked in the coordinate `bad` are no part of the reference, but are referred to it
+    like the others. A bad channel that `refchannel` names gives a warning, or an error if no good
+    one is left.
 
     Parameters
     ----------
@@ -121,6 +133,11 @@ class Rereference(Analysis):
         if self.refmethod == "rest":
             self._unused("with refmethod='rest', which uses all of channel", "refchannel")
 
+    def _names_references(self) -> bool:
+        """Whether the reference is a few sites, rather than all channels or all of a type."""
+        wanted = {entry.lower() for entry in self.refchannel or () if not entry.startswith("-")}
+        return bool(wanted) and wanted.isdisjoint(("all", *CHANNEL_TYPES))
+
     def _references(self, data: xr.DataArray, channels: Indices) -> Indices:
         entries = [entry for entry in self.refchannel if entry.lower() != "all"]
         if len(entries) < len(self.refchannel) or all(x.startswith("-") for x in entries):
@@ -134,15 +151,18 @@ class Rereference(Analysis):
             unit = common_unit(data, pick_channels(data, "EEG"), "The reference")
             data = _with_implicit(data, self.implicitref, unit)
         channels, values = pick_channels(data, self.channel), finite_samples(data)
-        references = channels if self.refmethod == "rest" else self._references(data, channels)
+        chosen = channels if self.refmethod == "rest" else self._references(data, channels)
+        named = self._names_references()
+        references = good_channels(data, chosen, "refchannel" if named else "channel", named)
         common_unit(data, np.union1d(channels, references), "The reference")
         mixed = shared_samples(data, values, references, "The reference")
         if self.refmethod == "rest":
-            values[:, channels] = _rest_operator(data, channels) @ mixed
+            values[:, channels] -= _rest_weights(_points_for(data, references, "REST")) @ mixed
         else:
             centre = np.mean if self.refmethod == "avg" else np.median
             values[:, channels] -= centre(mixed, axis=1, keepdims=True)
-        return self._recorded(data.copy(deep=False, data=values), given, _mixed(data, references))
+        outcome = _outcome(data, references, chosen)
+        return self._recorded(data.copy(deep=False, data=values), given, outcome)
 
 
 class SurfaceLaplacian(Analysis):
@@ -150,6 +170,9 @@ class SurfaceLaplacian(Analysis):
 
     It is the negative Laplacian on a sphere fitted to the positions, so a local peak of
     potential is positive. Microvolts become microvolts per square centimetre.
+
+    Channels marked in the coordinate `bad` do not enter it. They stay marked, and get the density
+    that the good channels give at their place, or NaN if they have no position.
 
     Parameters
     ----------
@@ -179,22 +202,50 @@ class SurfaceLaplacian(Analysis):
 
     _flow = RECORDING_STEP
 
-    def run(self, data: xr.DataArray) -> xr.DataArray:
-        """Transform a recording (trial x channel x time), and return one per square centimetre."""
+    def _density(self, points: Points, bad: ArrayLike = ()) -> Block:
+        """The operator on channels at these points, of which the `bad` are interpolated first."""
         import mne
 
-        data, purpose = as_recording(data), "The surface Laplacian"
+        raw, (centre, radius) = _unit_impulses(points), fit_sphere(points)
+        if np.any(bad):
+            raw.info["bads"] = [raw.ch_names[k] for k in np.flatnonzero(bad)]
+            raw.interpolate_bads(origin=centre, verbose="error")
+        density = mne.preprocessing.compute_current_source_density(
+            raw, (*centre, radius), self.smoothing, self.order, self.degree, verbose="error"
+        )
+        return np.asarray(density.get_data() / _CM2_PER_M2)
+
+    def _operator(self, data: xr.DataArray, channels: Indices, good: Indices) -> Block:
+        """Channels x good channels."""
+        operator, bad = np.full((channels.size, good.size), np.nan), ~np.isin(channels, good)
+        operator[~bad] = self._density(_points_for(data, good, _LAPLACIAN))
+        if not bad.any():
+            return operator
+        labels = data["channel"].values[channels]
+        points = channel_positions(data.isel(channel=channels)).values
+        placed = np.isfinite(points).all(axis=1)
+        if (estimated := bad & placed & placed[~bad].all()).any():
+            operator[estimated] = self._density(points[placed], bad[placed])[
+                np.ix_(bad[placed], ~bad[placed])
+            ]
+            warn(
+                f"{_LAPLACIAN} at the bad channel {listing(labels[estimated])} is interpolated "
+                "from the good ones. To leave it out, use data.sel(channel=~data.bad)."
+            )
+        if (lost := bad & ~estimated).any():
+            warn(f"The bad channel {listing(labels[lost])} has no position, and becomes NaN.")
+        return operator
+
+    def run(self, data: xr.DataArray) -> xr.DataArray:
+        """Transform a recording (trial x channel x time), and return one per square centimetre."""
+        data = as_recording(data)
         channels, values = pick_channels(data, self.channel), finite_samples(data)
-        unit = common_unit(data, channels, purpose)
+        good = good_channels(data, channels, "channel")
+        unit = common_unit(data, good, _LAPLACIAN)
         if unit.endswith("/cm^2"):
             raise ValueError(f"The data are in {unit}, so they are a surface Laplacian already.")
-        raw, centre, radius = _unit_impulses(data, channels, purpose)
-        operator = mne.preprocessing.compute_current_source_density(
-            raw, (*centre, radius), self.smoothing, self.order, self.degree, verbose="error"
-        ).get_data()
-        values[:, channels] = (
-            operator / _CM2_PER_M2 @ shared_samples(data, values, channels, purpose)
-        )
-        units = [f"{x}/cm^2" if k in channels else x for k, x in enumerate(channel_units(data))]
+        operator = self._operator(data, channels, good)
+        values[:, channels] = operator @ shared_samples(data, values, good, _LAPLACIAN)
+        units = [f"{unit}/cm^2" if k in channels else x for k, x in enumerate(channel_units(data))]
         density = data.copy(deep=False, data=values).assign_coords(chanunit=("channel", units))
-        return self._recorded(density, data, _mixed(data, channels))
+        return self._recorded(density, data, _outcome(data, good, channels))
