@@ -147,6 +147,8 @@ def items(name: str, value: Any) -> list[Any]:
 def _expand_range(name: str, token: str) -> list[float]:
     """MATLAB's first:last or first:step:last, in decimal so that the last value is kept."""
     expected = "numbers, or a range such as 1:42 or -0.2:0.05:0.6"
+    if re.search(r"(^|:)0\d", token):
+        raise refusal(name, expected, token, " If that is a time, write it in seconds.")
     try:
         first, *middle, last = (Decimal(part) for part in token.split(":"))
         (step,) = middle or [Decimal(1)]

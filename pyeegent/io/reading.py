@@ -17,7 +17,8 @@ from pyeegent.io.fieldtrip import recordings as fieldtrip
 from pyeegent.io.fieldtrip import results as fieldtrip_results
 from pyeegent.io.fieldtrip.edits import apply_sidecar
 from pyeegent.io.matfile import Struct, read_mat
-from pyeegent.io.tables.reader import TABLE_SUFFIXES, read_table
+from pyeegent.io.tables.events import read_event_table
+from pyeegent.io.tables.reader import TABLE_SUFFIXES
 from pyeegent.io.vendors import eeglab
 from pyeegent.io.vendors import mne_readers as vendor
 
@@ -161,7 +162,7 @@ def read_events(path: PathLike, variable: str | None = None) -> pd.DataFrame:
     """
     file = existing_file(path)
     if file.suffix.lower() in TABLE_SUFFIXES:
-        return read_table(file, columns=["onset"])
+        return read_event_table(file)
     suffix = _format_of(file, variable)
     if suffix in vendor.SUFFIXES:
         return vendor.read_vendor_events(file)

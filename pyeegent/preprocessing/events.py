@@ -13,12 +13,21 @@ from pyeegent.core.arrays import as_text, plain_column
 from pyeegent.core.declarations import option
 from pyeegent.io.reading import read_events
 from pyeegent.io.tables import values as table_values
+from pyeegent.io.tables.events import UNPLACED, with_seconds
+from pyeegent.io.tables.timing import is_timed
 
 Events = Mapping[str, tuple[Any, ...]]
 
 
+class _Columns(dict[str, tuple[Any, ...]]):
+    """Events that remember where those without an onset stand in their file."""
+
+    unplaced: Mapping[int, str] = {}
+
+
 def _typed(cells: list[Any]) -> np.ndarray:
     """A column in which numbers that a YAML file gave as text are numbers again."""
+    cells = [table_values.composed(x) if isinstance(x, str) else x for x in cells]
     texts = ["" if cell is None else cell for cell in cells]
     if (
         all(isinstance(x, str) for x in texts)
@@ -30,17 +39,32 @@ def _typed(cells: list[Any]) -> np.ndarray:
     return plain_column(cells)
 
 
+def _row_of(name: str, row: int) -> str:
+    return f"{name}, row {row} (counting from 0)"
+
+
 def check_events(name: str, value: Any) -> Events:
     """A table of events, or the file that has them, as plain columns that fit in a history."""
+    if isinstance(value, _Columns):
+        return value
     table = read_events(value) if isinstance(value, str | os.PathLike) else value
-    if not isinstance(table, pd.DataFrame | Mapping) or "onset" not in table:
+    if not isinstance(table, pd.DataFrame | Mapping) or not any(
+        is_timed(str(key), "onset") for key in table
+    ):
         raise _checks.refusal(name, "a table with a column onset (s), as from read_events", value)
-    columns = {
-        str(key): tuple(None if pd.isna(x) else x for x in _typed(list(column)).tolist())
-        for key, column in pd.DataFrame(table, dtype=object).items()
-    }
-    if columns["onset"]:
-        columns["onset"] = _checks.vector(_checks.number())(f"{name}' onset", columns["onset"])
+    known = getattr(table, "attrs", {})
+    frame = pd.DataFrame(table, dtype=object)
+    frame = with_seconds(frame, known.get("units", {}), lambda row: _row_of(name, row))
+    columns = _Columns(
+        (
+            table_values.composed(str(key)),
+            tuple(None if pd.isna(x) else x for x in _typed(list(column)).tolist()),
+        )
+        for key, column in frame.items()
+    )
+    columns["onset"] = tuple(x if x is None else float(x) for x in columns["onset"])
+    places = known.get(UNPLACED, {})
+    columns.unplaced = {row: places[x] for row, x in enumerate(frame.index) if x in places}
     return columns
 
 
@@ -54,14 +78,14 @@ EVENTS = option(
 
 def _key(value: Any) -> str:
     """BrainVision pads its codes, so 'S  1' and 'S 1' and 'S1' are the same."""
-    return "".join(as_text(value).split())
+    return "".join(table_values.composed(as_text(value)).split())
 
 
 def check_values(name: str, value: Any) -> tuple[str, ...]:
     """Event values or types. Numbers and their text are the same."""
     if not (entries := _checks.items(name, value)):
         raise _checks.refusal(name, "one or more values", value)
-    return tuple(map(as_text, entries))
+    return tuple(table_values.composed(as_text(entry)) for entry in entries)
 
 
 def choose_events(
@@ -69,13 +93,16 @@ def choose_events(
 ) -> pd.DataFrame:
     """The events of these types and values. One that never occurs is an error."""
     table = pd.DataFrame({name: plain_column(column) for name, column in events.items()})
-    for column, wanted in ("type", eventtype), ("value", eventvalue):
+    # BIDS calls an event's type trial_type.
+    types = "trial_type" if "type" not in table and "trial_type" in table else "type"
+    for column, wanted in (types, eventtype), ("value", eventvalue):
         if wanted is None:
             continue
         if column not in table:
+            cure = "Choose the table's rows yourself."
             raise ValueError(
                 f"event{column} needs a column {column!r}, but the events have {listing(table)}. "
-                "Choose the table's rows yourself."
+                + (f"eventtype chooses by {types}." if types in table else cure)
             )
         keys = table[column].map(_key)
         if absent := [value for value in wanted if _key(value) not in set(keys)]:
@@ -84,4 +111,10 @@ def choose_events(
         table = table[np.isin(keys, [_key(value) for value in wanted])]
     if table.empty:
         raise ValueError("The table of events is empty.")
+    if lacking := table.index[table["onset"].isna()].tolist():
+        place = getattr(events, "unplaced", {}).get(lacking[0], _row_of("events", lacking[0]))
+        raise ValueError(
+            f"{place}: the event has no onset. Give it one, delete it, or leave it out with "
+            "eventtype or eventvalue."
+        )
     return table

@@ -5,6 +5,7 @@ import io
 import re
 import zipfile
 from collections import Counter
+from datetime import timedelta
 from itertools import islice
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -12,6 +13,7 @@ from typing import Any, NamedTuple
 from pyeegent._messages import listing
 from pyeegent.core.text import read_text
 from pyeegent.io.files import parsing
+from pyeegent.io.tables.values import composed, is_number
 
 MAX_BYTES = 256 * 2**20
 MAX_CELLS = 20_000_000
@@ -42,28 +44,39 @@ def _parse(text: str, delimiter: str, strict: bool = False) -> Any:
     return csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True, strict=strict)
 
 
-def _find_delimiter(text: str) -> str:
+def _find_delimiter(text: str, decimal: str | None) -> str:
     """The one that gives most rows the same width. NUL stands for none: a single column."""
     shares = {"\0": 0.5}
     for delimiter in _DELIMITERS:
         rows = [row for row in islice(_parse(text, delimiter), 200) if any(row)]
         widths = Counter(len(row) for row in rows if len(row) > 1)
         # A column of decimal commas has no comma in any row of text.
-        worded = any(len(row) > 1 and re.search(r"[^\d\s.eE+-]", "".join(row)) for row in rows)
-        if widths and (worded or delimiter != ","):
+        worded = any(len(row) > 1 and not is_number(",".join(row).strip()) for row in rows)
+        if widths and (worded or delimiter != "," or decimal == "."):
             filled = sum(widths.values())
             shares[delimiter] = (0.9 * filled + 0.1 * max(widths.values())) / len(rows) + 1e-9
     return max(shares, key=shares.__getitem__)
 
 
-def read_delimited(file: Path, encoding: str | None) -> Sheet:
+def _is_set_in_blanks(text: str) -> bool:
+    """Whether blanks part the columns, as in the files of numpy.savetxt and save -ascii."""
+    rows = [line.split() for line in text[:100_000].split("\n")[:-1][:200] or [text[:100_000]]]
+    rows = [row for row in rows if row and not row[0].startswith("#")]
+    if len(set(map(len, rows))) != 1 or all(is_number(" ".join(row)) for row in rows[1:] or rows):
+        return False
+    return sum(all(map(is_number, column)) for column in zip(*rows[1:] or rows, strict=True)) > 1
+
+
+def read_delimited(file: Path, encoding: str | None, decimal: str | None) -> Sheet:
     """The rows of a text file."""
     text, assumed = read_text(file, MAX_BYTES, encoding)
-    rows, line = [], 1
+    text, rows, line = composed(text), [], 1
     try:
         if declared := re.match(r'"?sep=(.)"?.*', text, re.IGNORECASE):
             text = text[declared.end() :]
-        delimiter = declared[1] if declared else _find_delimiter(text)
+        delimiter = declared[1] if declared else _find_delimiter(text, decimal)
+        if delimiter == "\0" and _is_set_in_blanks(text):
+            text, delimiter = re.sub(r"(?m)^#.*| +$", "", text), " "
         if text.count(delimiter) + text.count("\n") > MAX_CELLS:
             raise too_many_cells(file)
         # Blanks after a closing quote are harmless, but an unclosed quote would swallow rows.
@@ -77,6 +90,15 @@ def read_delimited(file: Path, encoding: str | None) -> Sheet:
     except csv.Error as error:
         raise ValueError(f"{file}, line {line}: {error}. Look for an unmatched quote.") from None
     return Sheet(rows, delimiter, assumed)
+
+
+def _as_cell(value: Any) -> Any:
+    if isinstance(value, timedelta) and value.days > 0:  # its own text would count in days
+        rest = value - timedelta(hours=value // timedelta(hours=1))
+        return f"{value // timedelta(hours=1)}{str(rest)[1:]}"
+    if isinstance(value, int | float):
+        return value
+    return "" if value is None else composed(str(value)).strip()
 
 
 def _worksheet_rows(file: Path, values: Any, formulas: Any) -> list[Row] | ValueError:
@@ -94,9 +116,7 @@ def _worksheet_rows(file: Path, values: Any, formulas: Any) -> list[Row] | Value
                 f"{file}, row {line}: a formula has no stored value. Open the workbook in a "
                 "spreadsheet program and save it."
             )
-        tidy = [
-            x if isinstance(x, int | float) else "" if x is None else str(x).strip() for x in cells
-        ]
+        tidy = [_as_cell(cell) for cell in cells]
         if any(cell != "" for cell in tidy):
             rows.append(Row(line, tidy))
     return rows
@@ -116,7 +136,9 @@ def read_workbook(file: Path, sheet: str | None) -> Sheet:
         formulas = openpyxl.load_workbook(content, read_only=True)
         names = [each.title for each in values.worksheets]
         wanted = [
-            name for name in names if sheet is None or name.casefold() == str(sheet).casefold()
+            name
+            for name in names
+            if sheet is None or composed(name).casefold() == composed(str(sheet)).casefold()
         ]
         filled = {name: _worksheet_rows(file, values[name], formulas[name]) for name in wanted}
     filled = {name: rows for name, rows in filled.items() if rows}

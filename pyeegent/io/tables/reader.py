@@ -3,7 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -19,78 +19,38 @@ from pyeegent.io.tables.cells import (
     read_workbook,
     too_many_cells,
 )
+from pyeegent.io.tables.header import column_of, filled_in, split_head
+from pyeegent.io.tables.measured import clock_form, seconds_per
+from pyeegent.io.tables.timing import TIMED, in_seconds, is_timed
 
 TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx")
-_HEADER_SEARCH = 50
 
 
-def _filled(row: Row) -> set[int]:
-    return {column for column, cell in enumerate(row.cells) if cell != ""}
+class Table(NamedTuple):
+    """A table, and where it came from."""
 
+    frame: pd.DataFrame
+    file: Path
+    lines: list[int]  # of each row
+    units: dict[str, str]  # from a row of them
 
-def _column(rows: Sequence[Row], column: int) -> list[Any]:
-    return [row.cells[column] if column < len(row.cells) else "" for row in rows]
-
-
-def _reads_as_header(row: Row, below: Sequence[Row]) -> bool:
-    """Whether a row has words above every column of numbers."""
-    columns = {k: _column(below, k) for k in _filled(row)}
-    numeric = [
-        k for k, x in columns.items() if values.is_numeric(x) and any(map(values.is_number, x))
-    ]
-    words = [
-        not values.is_number(row.cells[k]) and not values.is_missing(row.cells[k]) for k in numeric
-    ]
-    return bool(words) and all(words)
-
-
-def _find_header(file: Path, rows: Sequence[Row]) -> int:
-    """The first row that names the table's columns, passing over titles and notes."""
-    sample = rows[: 4 * _HEADER_SEARCH]
-    usage = Counter(column for row in sample for column in _filled(row))
-    usual = {column for column, count in usage.items() if 2 * count >= len(sample)}
-    # R and pandas leave the column of row names without a name.
-    needed = usual - {min(usual)} if len(usual) > 1 else usual
-    for index, row in enumerate(sample[:_HEADER_SEARCH]):
-        if not needed <= _filled(row) or str(row.cells[0]).startswith("# "):
-            continue
-        numbers = [values.is_number(row.cells[column]) for column in _filled(row)]
-        # A row of data below a header with too few names must not pass for the header.
-        crowded = (
-            index and sample[index - 1].line + 1 == row.line and len(_filled(sample[index - 1])) > 1
-        )
-        if all(numbers) or (
-            crowded and (any(numbers) or not _reads_as_header(row, sample[index + 1 :]))
-        ):
-            break
-        if index + 2 < len(sample) and _reads_as_header(sample[index + 1], sample[index + 2 :]):
-            second = sample[index + 1]
-            if second.line > row.line + 1:
-                continue
-            if len(_filled(second)) >= len(_filled(row)) - 1:
-                raise ValueError(
-                    f"{file}: line {row.line} and line {second.line} could each be the header. "
-                    f"Delete one of them, or say which with header_line={second.line}."
-                )
-        return index
-    raise ValueError(
-        f"{file} has no header: no row at its top names all of its columns. Add the names, or "
-        "point to them with header_line=."
-    )
+    def place(self, row: int) -> str:
+        """Where a row is, for an error."""
+        return f"{self.file}, line {self.lines[row]}" if self.lines else str(self.file)
 
 
 def _name(cell: Any) -> str:
-    return " ".join((values.to_text(cell) or "").split()).lower()
+    return " ".join(values.composed(values.to_text(cell) or "").split()).lower()
 
 
 def _check_body(file: Path, header: Row, body: Sequence[Row]) -> None:
     """Refuse rows that would slip into the wrong columns, or pass for data."""
-    named = _filled(header)
+    named = filled_in(header)
     names = [_name(cell) for cell in header.cells]
     if repeated := [name for name, count in Counter(names).items() if name and count > 1]:
         raise ValueError(f"{file}, line {header.line}: {listing(repeated)} names several columns.")
     for row in body:
-        filled = _filled(row)
+        filled = filled_in(row)
         if stray := sorted(filled - named - {min(named) - 1}):
             raise ValueError(
                 f"{file}, line {row.line}: {row.cells[stray[0]]!r} is in column {stray[0] + 1}, "
@@ -101,11 +61,11 @@ def _check_body(file: Path, header: Row, body: Sequence[Row]) -> None:
             raise ValueError(f"{file}, line {row.line}: the header repeats. Delete that line.")
     last = body[-1] if body else header
     if len(body) > 1 and len(named) > 1:
-        first_word = str(last.cells[min(_filled(last))]).lower().rstrip(":")
-        set_apart = last.line > body[-2].line + 1 and len(_filled(last)) == 1
+        first_word = str(last.cells[min(filled_in(last))]).lower().rstrip(":")
+        set_apart = last.line > body[-2].line + 1 and len(filled_in(last)) == 1
         if set_apart or first_word in ("total", "sum", "mean", "average", "grand total"):
             raise ValueError(
-                f"{file}, line {last.line}: {last.cells[min(_filled(last))]!r} looks like a note "
+                f"{file}, line {last.line}: {last.cells[min(filled_in(last))]!r} looks like a note "
                 "or a total, not data. Delete that line."
             )
 
@@ -144,11 +104,17 @@ def _warn_of_spoilt_numbers(
 
 
 def _convert(
-    file: Path, sheet: Sheet, header: Row, body: Sequence[Row], decimal: str | None
+    file: Path,
+    sheet: Sheet,
+    header: Row,
+    body: Sequence[Row],
+    decimal: str | None,
+    strict: Sequence[str],
 ) -> dict[str, Any]:
+    """Each column by its name. Text in the `strict` ones is left for the caller to refuse."""
     columns = {}
     for k in range(len(header.cells)):
-        cells = _column(body, k)
+        cells = column_of(body, k)
         if header.cells[k] != "" or any(cell != "" for cell in cells):
             columns[_name(header.cells[k]) or "row"] = cells
     numeric = {
@@ -160,7 +126,8 @@ def _convert(
         if (booleans := values.to_booleans(cells)) is not None:
             table[name] = booleans
         elif name not in numeric:
-            _warn_of_spoilt_numbers(file, name, body, cells)
+            if name not in strict:
+                _warn_of_spoilt_numbers(file, name, body, cells)
             table[name] = [values.to_text(cell) for cell in cells]
         elif decimal is not None and decimal not in numeric[name]:
             raise ValueError(
@@ -170,6 +137,59 @@ def _convert(
             mark = decimal or _decimal_mark(file, sheet, body, cells, shown)
             table[name] = values.to_numbers(cells, mark)
     return table
+
+
+def load_table(
+    path: PathLike,
+    sheet: str | None = None,
+    header_line: int | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    of_events: bool = False,
+) -> Table:
+    """See `read_table`."""
+    file = existing_file(path)
+    suffix = file.suffix.lower()
+    if suffix not in TABLE_SUFFIXES:
+        raise ValueError(f"{file} is not a table. Save it as one of {listing(TABLE_SUFFIXES)}.")
+    if (encoding if suffix == ".xlsx" else sheet) is not None:
+        raise ValueError("sheet applies only to .xlsx files, and encoding only to the others.")
+    if decimal is not None:
+        decimal = _checks.choice(".", ",")("decimal", decimal)
+    cells = (
+        read_workbook(file, sheet) if suffix == ".xlsx" else read_delimited(file, encoding, decimal)
+    )
+    if not cells.rows:
+        raise ValueError(f"{file} has no rows.")
+    header, units, body = split_head(file, cells.rows, header_line)
+    lone = not header.line and cells.delimiter == "\0" and decimal is None
+    if lone and (row := values.first_with_mark(column_of(body, 0), ",")) is not None:
+        raise ValueError(
+            f"{file} has no header, and {body[row].cells[0]!r} in line {body[row].line} could be "
+            "two numbers or one. Say which with decimal='.' or decimal=','."
+        )
+    if len(header.cells) * len(body) > MAX_CELLS:
+        raise too_many_cells(file)
+    _check_body(file, header, body)
+    names = [_name(cell) for cell in header.cells]
+    strict = [name for name in names if of_events and is_timed(name, "onset")]
+    frame = pd.DataFrame(_convert(file, cells, header, body, decimal, strict))
+    if cells.assumed_encoding:
+        texts = [cell for row in (header, *body) for cell in row.cells]
+        warn_of_code_page(file, texts, "name its code page, as in encoding='cp1250'")
+    stated = {name: unit for name, unit in zip(names, units, strict=False) if name and unit}
+    return Table(frame, file, [row.line for row in body], stated)
+
+
+def require_columns(table: Table, names: Sequence[str]) -> None:
+    """Refuse a table that lacks one of these columns."""
+    for name in names:
+        if _name(name) not in table.frame:
+            bare = " It has no header: add a line of names." if "column_1" in table.frame else ""
+            raise ValueError(
+                f"{table.file} has no column {name!r}.{suggestion(name, table.frame)}"
+                + (bare or f" It has {listing(table.frame, 40)}.")
+            )
 
 
 def read_table(
@@ -195,7 +215,8 @@ def read_table(
     sheet : str, optional
         The sheet's name, if a workbook has several.
     header_line : int, optional
-        The header's line, numbered as in an editor or a spreadsheet, from 1.
+        The header's line, numbered as in an editor or a spreadsheet, from 1. 0 says that there
+        is none.
     decimal : {".", ","}, optional
         The decimal mark.
     encoding : str, optional
@@ -204,7 +225,9 @@ def read_table(
     Returns
     -------
     pandas.DataFrame
-        Column names are in lower case. Dates, and labels with leading zeros, stay text.
+        Column names are in lower case. Dates, and labels with leading zeros, stay text. Without
+        a header, the names are `column_1`, `column_2` and so on. A row of units below the header
+        goes to ``attrs["units"]``; by it, `onset` and `duration` are converted to seconds.
 
     Examples
     --------
@@ -215,35 +238,14 @@ def read_table(
     0      01  0.45
     1      02  0.50
     """
-    file = existing_file(path)
-    suffix = file.suffix.lower()
-    if suffix not in TABLE_SUFFIXES:
-        raise ValueError(f"{file} is not a table. Save it as one of {listing(TABLE_SUFFIXES)}.")
-    if (encoding if suffix == ".xlsx" else sheet) is not None:
-        raise ValueError("sheet applies only to .xlsx files, and encoding only to the others.")
-    if decimal is not None:
-        decimal = _checks.choice(".", ",")("decimal", decimal)
-    cells = read_workbook(file, sheet) if suffix == ".xlsx" else read_delimited(file, encoding)
-    if not cells.rows:
-        raise ValueError(f"{file} has no rows.")
-    if header_line is None:
-        place = _find_header(file, cells.rows)
-    elif header_line in (lines := [row.line for row in cells.rows]):
-        place = lines.index(header_line)
-    else:
-        raise ValueError(f"header_line={header_line!r} is not a line with text in {file}.")
-    header, body = cells.rows[place], cells.rows[place + 1 :]
-    if len(header.cells) * len(body) > MAX_CELLS:
-        raise too_many_cells(file)
-    _check_body(file, header, body)
-    table = pd.DataFrame(_convert(file, cells, header, body, decimal))
-    for name in _checks.items("columns", columns):
-        if _name(name) not in table:
-            raise ValueError(
-                f"{file} has no column {name!r}.{suggestion(name, table)} "
-                f"It has {listing(table, 40)}."
-            )
-    if cells.assumed_encoding:
-        texts = [cell for row in cells.rows[place:] for cell in row.cells]
-        warn_of_code_page(file, texts, "name its code page, as in encoding='cp1250'")
-    return table
+    table = load_table(path, sheet, header_line, decimal, encoding)
+    require_columns(table, _checks.items("columns", columns))
+    frame, units = table.frame, dict(table.units)
+    # These two mean seconds wherever the table goes next.
+    for name in TIMED:
+        if seconds_per(units.get(name, "")) or clock_form(units.get(name, "")):
+            frame[name] = in_seconds(name, frame[name].tolist(), units[name], table.place)
+            units[name] = "s"
+    if units:
+        frame.attrs["units"] = units
+    return frame

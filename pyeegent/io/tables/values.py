@@ -1,6 +1,7 @@
 """What a column's cells mean: numbers in either decimal convention, booleans, or text."""
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -21,6 +22,11 @@ def _pattern(decimal: str, group: str) -> re.Pattern[str]:
 
 
 _NUMBERS = {".": _pattern(".", ","), ",": _pattern(",", ".")}
+
+
+def composed(text: str) -> str:
+    """Text in which a letter and its accent are one character, however they were typed."""
+    return unicodedata.normalize("NFC", text)
 
 
 def is_missing(cell: Any) -> bool:
