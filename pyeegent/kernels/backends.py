@@ -51,6 +51,18 @@ class Backend(Protocol):
         """The entropy in bits of the symbols, or of their transitions, in ascending windows."""
 
 
+def _can_compile(name: str) -> bool:
+    """Whether numba is there. Only "auto" does without it."""
+    from pyeegent.kernels.cpu.jit import HAS_NUMBA
+
+    if not HAS_NUMBA and name != "auto":
+        raise ValueError(
+            f"backend={name!r} needs numba, which is not installed; on an Intel Mac it takes "
+            "Python 3.13 or older. backend='auto' uses NumPy, which is slower."
+        )
+    return HAS_NUMBA
+
+
 def get_backend(
     name: "str | Backend" = "auto", memory: float = DEFAULT_MEMORY, threads: int = 1
 ) -> Backend:
@@ -62,7 +74,7 @@ def get_backend(
         return cast(Backend, name)
     name = check_backend("backend", name)
     # Imported on demand, to keep `import pyeegent` quick.
-    if name == "numpy":
+    if name == "numpy" or not _can_compile(name):
         from pyeegent.kernels.cpu.numpy_backend import NumpyBackend
 
         return NumpyBackend(memory)

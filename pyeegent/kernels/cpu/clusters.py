@@ -7,8 +7,9 @@ gives t is then taken only in the few bins that pass.
 from typing import Any
 
 import numpy as np
+import scipy
 
-from pyeegent.kernels.cpu.jit import kernel
+from pyeegent.kernels.cpu.jit import kernel, kernel_or
 
 # A perfect fit leaves only rounding noise, which must not decide which of two t is larger.
 _LEAST_UNEXPLAINED = 1e-12
@@ -40,7 +41,37 @@ def _prune(signs: Any, passed: Any, lattice: Any, minnbchan: int) -> None:
                 changed = True
 
 
-@kernel
+def _clusters_as_graphs(
+    maps: Any, df: float, low: float, high: float, lattice: Any, minnbchan: int, labels: Any
+) -> Any:
+    """`find_clusters` by SciPy's connected components."""
+    bounds, neighbours, steps = lattice
+    places, channels = steps.shape[0], bounds.size - 1
+    sparse = scipy.sparse
+    beside = sparse.csr_array((np.ones(neighbours.size), neighbours, bounds), (channels, channels))
+    here, k = np.nonzero(steps >= 0)
+    onward = sparse.csr_array((np.ones(here.size), (here, steps[here, k])), (places, places))
+    links = sparse.kron(beside, sparse.eye_array(places), "csr")
+    links += sparse.kron(sparse.eye_array(channels), onward, "csr")
+    extremes = np.zeros((len(maps), 2))
+    for r, extreme in zip(maps, extremes, strict=True):
+        found = 0
+        for side in r > high, r < low:
+            kept = side.reshape(channels, places)
+            while minnbchan and (lonely := kept & (beside @ kept < minnbchan)).any():
+                kept &= ~lonely
+            if not (passed := np.flatnonzero(kept)).size:
+                continue
+            count, members = sparse.csgraph.connected_components(links[passed][:, passed], False)
+            masses = np.bincount(members, t_of(r[passed], df))
+            extreme[:] = max(extreme[0], masses.max()), min(extreme[1], masses.min())
+            if labels.size:
+                labels[passed] = found + 1 + members
+            found += count
+    return extremes
+
+
+@kernel_or(_clusters_as_graphs)
 def find_clusters(
     maps: Any, df: float, low: float, high: float, lattice: Any, minnbchan: int, labels: Any
 ) -> Any:

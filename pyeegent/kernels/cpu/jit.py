@@ -1,43 +1,80 @@
-"""How kernels are compiled."""
+"""How kernels are compiled and cached, and what runs where numba is not installed."""
 
+import hashlib
 from collections.abc import Callable
 from contextlib import suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
-import numba
-
+HAS_NUMBA = find_spec("numba") is not None
 _PATIENCE_SECONDS = 30
+_KERNELS = Path(__file__).parents[1]
+
+
+def _source_digest() -> str:
+    """numba watches only a kernel's own file, but compiles in what it takes from others."""
+    digest = hashlib.sha256()
+    for file in sorted(_KERNELS.rglob("[!.]*.py")):
+        digest.update(hashlib.sha256(file.read_bytes()).digest())
+    return digest.hexdigest()[:12]
+
+
+_DIGEST = _source_digest()
+
+
+def _key_on_all_source(cache: Any) -> None:
+    """With the digest in each file's name, no index can point at code from another source."""
+    from numba.core.caching import IndexDataCacheFile
+
+    cache._cache_file = IndexDataCacheFile(
+        cache_path=cache.cache_path,
+        filename_base=f"{cache._impl.filename_base}.{_DIGEST}",
+        source_stamp=cache._impl.locator.get_source_stamp(),
+    )
 
 
 def _save_in_turns(cache: Any) -> None:
     """Processes that save at once can give two signatures one file, which spoils it for good."""
-    save = cache.save_overload
+    save, folder = cache.save_overload, Path(cache.cache_path)
 
     def save_alone(signature: Any, compiled: Any) -> None:
         import filelock
 
-        lock = filelock.FileLock(Path(cache.cache_path, "kernels.lock"), timeout=_PATIENCE_SECONDS)
+        lock = filelock.FileLock(folder / "kernels.lock", timeout=_PATIENCE_SECONDS)
         with suppress(OSError, NotImplementedError), lock:  # else it is compiled again next time
             save(signature, compiled)
+            # numba keeps one folder for each folder of source, so these are all ours.
+            for file in folder.glob("*.nb[ic]"):
+                if f".{_DIGEST}." not in file.name:
+                    file.unlink()
 
     cache.save_overload = save_alone
 
 
 def _compile(function: Callable[..., Any], **settings: Any) -> Callable[..., Any]:
+    if not HAS_NUMBA:
+        return function
+    import numba
+
     settings |= {"nogil": True, "error_model": "numpy"}
     try:
         compiled = numba.njit(cache=True, **settings)(function)
-    except RuntimeError:  # numba found no folder that it may write to
+        _key_on_all_source(compiled._cache)
+        _save_in_turns(compiled._cache)
+    except (RuntimeError, AttributeError, TypeError):  # nowhere to write, or an unknown cache
         compiled = numba.njit(**settings)(function)
-    if getattr(cache := getattr(compiled, "_cache", None), "cache_path", None):
-        _save_in_turns(cache)
     return compiled
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile on first use, without the GIL, and cache on disk where that is possible."""
     return _compile(function)
+
+
+def kernel_or(portable: Callable[..., Any]) -> Callable[..., Callable[..., Any]]:
+    """As `kernel`, for one that no back end covers. Without numba, `portable` runs instead."""
+    return kernel if HAS_NUMBA else lambda _: portable
 
 
 def reordered_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
@@ -47,6 +84,8 @@ def reordered_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """A small part of a kernel, compiled into it."""
+    import numba
+
     return numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, _nrt=False)(
         function
     )

@@ -2,8 +2,6 @@
 
 The compiler's own vectoriser handles short, ragged loops poorly, and leaves the widest registers
 unused. These are plain LLVM vectors, which it lowers to whatever the processor has.
-
-numba's cache does not notice a change to this file: delete the ``*.nbi`` files after one.
 """
 
 import math

@@ -3,11 +3,16 @@
 from typing import Any
 
 import numpy as np
+import scipy
 
-from pyeegent.kernels.cpu.jit import kernel
+from pyeegent.kernels.cpu.jit import kernel_or
 
 
-@kernel
+def _ranks_by_sorting(values: Any) -> Any:
+    return 2 * scipy.stats.rankdata(values, axis=0) - (len(values) + 1)
+
+
+@kernel_or(_ranks_by_sorting)
 def centred_ranks(values: Any) -> Any:
     """Each column's mid-ranks less their mean, times two.
 
