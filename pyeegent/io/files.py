@@ -15,8 +15,10 @@ from pyeegent.core.text import PathLike
 class DamagedFileError(OSError):
     """A file that is not what it claims to be."""
 
-    def __init__(self, file: Path, cause: str) -> None:
-        super().__init__(f"Cannot read {file}: {cause}. Copy it again, or save it anew.")
+    def __init__(
+        self, file: Path, cause: str, cure: str = "Copy it again, or save it anew"
+    ) -> None:
+        super().__init__(f"Cannot read {file}: {cause}. {cure}.")
 
     def __reduce__(self) -> tuple[type[OSError], tuple[str]]:
         return OSError, (str(self),)  # so that it can leave a worker process
@@ -32,12 +34,16 @@ class UnsupportedFileError(ValueError):
         return ValueError, (str(self),)
 
 
+class ChangedFileError(OSError):
+    """A file that was written to between two readings of it."""
+
+
 @contextmanager
 def parsing(file: Path, kind: str) -> Iterator[None]:
     """Turn whatever a library raises on a bad file into an error that names the file."""
     try:
         yield
-    except (DamagedFileError, UnsupportedFileError, PermissionError, Warning):
+    except (DamagedFileError, UnsupportedFileError, ChangedFileError, PermissionError, Warning):
         raise
     except MemoryError:
         raise OSError(f"Cannot read {file}: it does not fit in this machine's memory.") from None
@@ -46,6 +52,28 @@ def parsing(file: Path, kind: str) -> Iterator[None]:
         raise DamagedFileError(
             file, f"it is truncated, damaged or not {kind} ({detail})"
         ) from error
+
+
+class Unchanged:
+    """A file that is opened again for each part, and must be the same each time."""
+
+    def __init__(self, file: Path) -> None:
+        self.file = file
+        self._absolute = file.absolute()
+        self._state = self._current_state()
+
+    def _current_state(self) -> tuple[int, ...] | None:
+        try:
+            status = self._absolute.stat()
+        except FileNotFoundError:
+            return None
+        return status.st_size, status.st_mtime_ns
+
+    def checked(self) -> Path:
+        """The path to open."""
+        if self._current_state() != self._state:
+            raise ChangedFileError(f"{self.file} changed while it was being read. Read it again.")
+        return self._absolute
 
 
 def _ignores(folder: Path, spelling: str, other: str) -> bool:

@@ -1,8 +1,11 @@
 """Checks that a file holds what its headers claim, before any reader allocates for the claim."""
 
+import itertools
 import math
+import re
 import struct
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import BinaryIO
 
@@ -70,6 +73,53 @@ def _check_dataset(file: Path, dataset: h5py.Dataset) -> None:
         raise _overclaim(file, str(dataset.name))
     if dataset.attrs.get("MATLAB_empty", 0) and math.prod(map(int, dataset[()].flat)) > _SLACK:
         raise _overclaim(file, str(dataset.name))
+
+
+def _heap_starts(stream: BinaryIO) -> Iterator[int]:
+    position, step, signature = 0, 2**18, b"GCOL\x01"
+    while stream.seek(position) == position and (block := stream.read(step + len(signature) - 1)):
+        yield from (position + found.start() for found in re.finditer(signature, block))
+        position += step
+
+
+def check_heaps(file: Path) -> None:
+    """Refuse a heap of text whose entries do not add up, over which HDF5 would loop for ever."""
+    total = file.stat().st_size
+    with file.open("rb") as stream:
+        for start in _heap_starts(stream):
+            stream.seek(start + 8)
+            end = start + int.from_bytes(stream.read(8), "little")
+            if end > total:  # HDF5 refuses that itself, and this may be samples that spell GCOL
+                continue
+            position = start + 16
+            while position + 16 <= end:
+                stream.seek(position)
+                number, size = struct.unpack("<H6xQ", stream.read(16))
+                # Entry 0 is the free space, whose size counts its own header.
+                position += 16 + size + -size % 8 if number else size
+                if position > end or (number == 0 and position != end):
+                    raise _overclaim(file, "a heap of text")
+
+
+def check_storage(file: Path, dataset: h5py.Dataset) -> None:
+    """Refuse a dataset whose index has lost a chunk, or whose text is longer than the file."""
+    if dataset.chunks and dataset.size:
+        chunks: list[h5py.h5d.StoreInfo] = []
+        dataset.id.chunk_iter(chunks.append)
+        axes = (range(0, n, step) for n, step in zip(dataset.shape, dataset.chunks, strict=True))
+        if [chunk.chunk_offset for chunk in chunks] != list(itertools.product(*axes)):
+            raise _overclaim(file, str(dataset.name))
+        if dataset.fletcher32 and not dataset.compression:
+            size = math.prod(dataset.chunks) * dataset.dtype.itemsize + 4
+            places = {chunk.byte_offset for chunk in chunks}
+            if len(places) < len(chunks) or any(x.filter_mask or x.size != size for x in chunks):
+                raise _overclaim(file, str(dataset.name))
+        for chunk in chunks:  # this fails where ordinary reading would give zeros
+            dataset.id.read_direct_chunk(chunk.chunk_offset)
+    elif dataset.dtype == object and (offset := dataset.id.get_offset()) is not None:
+        lengths = np.fromfile(file, "<u4", 4 * dataset.size, offset=offset)[::4]
+        if lengths.sum(dtype=np.int64) > file.stat().st_size:
+            raise _overclaim(file, str(dataset.name))
 
 
 class _Element:

@@ -84,8 +84,9 @@ class Folder:
 
     def set_aside(self, name: str) -> None:
         """Move a recording's result out of the way, so that it cannot pass for current."""
-        if (fingerprint := _fingerprint_of(self.file_of(name))) is not None:
-            target = self._earlier(name, fingerprint)
+        if self.file_of(name).is_file():
+            # One that cannot be loaded may hold the user's own edits.
+            target = self._earlier(name, _fingerprint_of(self.file_of(name)) or "unreadable")
             target.parent.mkdir(parents=True, exist_ok=True)
             self.file_of(name).replace(target).touch()
 
