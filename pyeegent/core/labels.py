@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
@@ -18,12 +19,20 @@ _REFERENCES = ("ref", "le", "ar", "av", "avg", "car", "a12", "a1a2", *_EARS)
 _TYPE_PATTERNS = {
     "eog": r"eog|^[vh]eo[glru]?$|^(lo|io|so)[12]$|^[lr]oc\b",
     "ecg": r"e[ck]g",
-    "emg": r"emg",
-    "trigger": r"^(status|trig(ger)?s?|markers?|events?|stim|sti|uppt|sync)([ _-]?(\d+|channel))?$",
+    "emg": r"emg|^(chin|submental|legs?|[lr]at|[lr]leg)\b|^(chin|leg)\d",
+    "trigger": r"^(status|trig(ger)?s?|trg|mark(er)?s?|mkr|events?|stim(ulus)?|sti|uppt|sync|ttl"
+    r"|din|dig(ital)?[ _-]?(in(put)?|trig(ger)?))([ _-]?(\d+|chan(nel)?|in(put)?|codes?))?$"
+    r"|^events?[ /_-]|^events?mark",
     "meg": r"^meg ?\d|^m[lrz][cfopt]\d\d",
-    "misc": r"^(exg|aux|misc|bip|ergo?|gsr|eda|resp(iration)?|temp(erature)?|pleth?|ppg|spo2|sao2"
-    r"|pulse|photo(diode|sensor|ic)?|u?adc|dc|hlc|sclk)([ _-]?(\d+|left|right))?$"
-    r"|^(acc(el)?|gyro)[ _-]?[xyz]$|^(eeg )?[am][12] ?- ?[am][12]$",
+    "misc": r"^(exg|aux|misc|bip|ergo?|gsr|eda|u?adc|dc|hlc|sclk|pr|hr|ibi|bursts|suppr)"
+    r"([ _-]?(\d+|left|right))?$|^(eeg )?[am][12] ?- ?[am][12]$"
+    # The types of EDF+, and what sleep laboratories and headsets record.
+    r"|^(resp(iration)?|temp(erature)?|s[ap][o0]2|osat|light|sound|erg|mcg|(et)?co2|pleth?|ppg"
+    r"|pulse|photo(diode|sensor|ic)?|(air|nasal)? ?flow|therm(istor)?|thor(ax)?|abd(o|omen)?|chest"
+    r"|snor(e|ing)|(body ?)?pos(ition)?|heart ?rate|battery|counter|timestamps?|impedances?"
+    r"|hypnogram|acc(el(erometer)?)?[ _-]?[xyz]?|gyro[ _-]?[xyz]?|[xyz]_dir|cq)(?![a-z])"
+    # Nihon Kohden's ground, spare inputs and reference voltages.
+    r"|^\$|^pol (e|x\d+|pg\d)$",
 }
 CHANNEL_TYPES = ("eeg", *_TYPE_PATTERNS, "component")
 
@@ -47,7 +56,12 @@ def canonical(label: str) -> str:
 def guess_type(label: str, default: str = "eeg") -> str:
     """The type that a label declares, or else the default."""
     name = label.strip().casefold()
-    return next((kind for kind, marks in _TYPE_PATTERNS.items() if re.search(marks, name)), default)
+    # Clinical exports put the same prefix and reference on every input.
+    bare = re.sub(r"^(eeg|pol) +|-(ref|le)$", "", name)
+    found = (
+        x for x, marks in _TYPE_PATTERNS.items() if re.search(marks, name) or re.search(marks, bare)
+    )
+    return next(found, default)
 
 
 def known_type(stated: object, default: str) -> str:
@@ -91,7 +105,8 @@ def locate_label(wanted: str, labels: Sequence[str], where: str = "the data") ->
 
 def distinct_labels(stated: Sequence[Any]) -> list[str]:
     """A file's labels as text that differs. Repeated ones get -0, -1 and so on, as in MNE."""
-    labels = [label_key(x).strip() or f"chan{k}" for k, x in enumerate(stated)]
+    texts = (unicodedata.normalize("NFC", label_key(x)).strip() for x in stated)
+    labels = [text or f"chan{k}" for k, text in enumerate(texts)]
     repeated = [label for label, count in Counter(labels).items() if count > 1]
     taken = set(labels)
     for label in repeated:

@@ -2,6 +2,7 @@
 
 import codecs
 import os
+import unicodedata
 from pathlib import Path
 
 from pyeegent._messages import warn
@@ -67,6 +68,15 @@ def read_text(file: Path, limit: int, encoding: str | None = None) -> tuple[str,
         raise ValueError(f"{file} is not a text file.")
     text = text.replace("\r\n", "\n").replace("\r", "\n").replace("\N{NO-BREAK SPACE}", " ")
     return text.lstrip("\ufeff").rstrip("\x1a"), assumed
+
+
+def decode_any(content: bytes, legacy: str = "cp1252") -> str:
+    """A label or a note from a recording: UTF-8 if it is that, and else in a code page."""
+    try:
+        text = content.decode()
+    except UnicodeDecodeError:
+        text = content.decode(legacy, errors="replace")
+    return unicodedata.normalize("NFC", text)
 
 
 def warn_of_code_page(file: Path, texts: list[str], cure: str) -> None:

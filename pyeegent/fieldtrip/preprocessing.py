@@ -8,8 +8,9 @@ from pyeegent import _checks
 from pyeegent._messages import listing, warn
 from pyeegent.core.analysis import Analysis, Cfg, check_names
 from pyeegent.core.recording import as_recording, channel_types
+from pyeegent.core.selection import pick_channels
 from pyeegent.fieldtrip.cfg import from_matlab, take
-from pyeegent.io.reading import read
+from pyeegent.io.reading import open_recording, read
 from pyeegent.preprocessing import Baseline, DefineTrials, Detrend, Filter, Rereference, SelectData
 
 _FILTERS = ("lp", "hp", "bp", "bs")
@@ -80,6 +81,19 @@ def _filters_and_trends(active: dict[str, Any]) -> list[Analysis]:
     return steps
 
 
+def _dataset(options: dict[str, Any]) -> Any:
+    """The chosen channels at their own rate; for `trl`, at that in which events count samples."""
+    if "trl" not in options or "channel" not in options:
+        return read(options["dataset"], channel=options.pop("channel", None))
+    if (opened := open_recording(options["dataset"])) is None:
+        return read(options["dataset"])
+    labels = opened.outline["channel"].values[
+        chosen := pick_channels(opened.outline, options["channel"])
+    ]
+    options["channel"] = labels.tolist()
+    return opened.load(chosen)
+
+
 def ft_preprocessing(cfg: Cfg, data: xr.DataArray | None = None) -> xr.DataArray:
     """Read, cut, re-reference, filter and detrend, in FieldTrip's order.
 
@@ -111,7 +125,7 @@ def ft_preprocessing(cfg: Cfg, data: xr.DataArray | None = None) -> xr.DataArray
         raise ValueError("ft_preprocessing needs either data or cfg['dataset'], and not both.")
     active = _switched_on(options)
     later = _filters_and_trends(active)
-    data = as_recording(read(options["dataset"]) if data is None else data)
+    data = as_recording(_dataset(options) if data is None else data)
     if "trl" in options:
         data = DefineTrials(trl=options["trl"]).run(data)
     if selection := take(options, "channel", "trials"):

@@ -1,6 +1,7 @@
 """Conversion to and from MNE's Raw and Epochs."""
 
-from collections.abc import Sequence
+from dataclasses import replace
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -9,12 +10,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pyeegent._messages import listing, warn
-from pyeegent.core.arrays import from_array
 from pyeegent.core.history import origin, with_step
-from pyeegent.core.labels import guess_type, known_type
 from pyeegent.core.montage import own_positions
 from pyeegent.core.recording import (
-    POSITION,
     as_recording,
     channel_labels,
     channel_types,
@@ -25,34 +23,32 @@ from pyeegent.core.recording import (
 )
 from pyeegent.core.times import START, start_coords, time_shifts, without_starts
 from pyeegent.io import epoch_times
+from pyeegent.io.assembly import assemble
 from pyeegent.io.mne_events import event_names, events_of, with_recoded_events
-from pyeegent.io.pieces import from_pieces
-from pyeegent.io.raw_clock import CROPPED, is_rebuilt, seamless_joins, with_file_onsets
-from pyeegent.io.sidecar import places_among, read_sidecar, restore, write_sidecar
+from pyeegent.io.mne_raw import (
+    PER_SI_UNIT,
+    annotation_rows,
+    mne_channels,
+    raw_sidecar,
+    raw_source,
+    warn_of_projectors,
+    with_sidecar,
+)
+from pyeegent.io.pieces import GAP
+from pyeegent.io.raw_clock import CROPPED, with_file_onsets
+from pyeegent.io.sidecar import places_among, read_sidecar, write_sidecar
+from pyeegent.io.source import Source
 from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.stretches import find_stretches
 
-Conversions = Sequence[tuple[float, str]]
-
-# How many of each unit make MNE's volt, or volt per square metre.
-_PER_SI_UNIT = {"V": 1.0, "mV": 1e3, "uV": 1e6, "\xb5V": 1e6, "nV": 1e9, "uV/cm^2": 100.0}
-_MNE_UNITS = {107: (1e6, "uV"), 112: (1.0, "T"), 201: (1.0, "T/m"), 210: (100.0, "uV/cm^2")}
 _MNE_TYPES = {"trigger": "stim", "meg": "mag", "component": "misc"}
-_BORDERS = ("boundary", "bad boundary", "edge boundary", "new segment/")
-_GAP, _JOIN = "BAD_ACQ_SKIP", "EDGE boundary"
 _FROM_MNE = origin("from_mne")
-
-
-def annotation_rows(raw: Any) -> list[tuple[float, float, str]]:
-    """Each annotation's onset (from the first sample), duration and text."""
-    notes = raw.annotations
-    return list(zip(notes.onset - raw.first_time, notes.duration, notes.description, strict=True))
 
 
 def annotations_in_recording(raw: Any, data: xr.DataArray) -> list[tuple[float, float, str]]:
     """The annotations of a Raw, on the clock by which its recording places events."""
     zeros = np.broadcast_to(data["onset"].values if "onset" in data.coords else 0.0, len(data))
-    sidecar, rows = _raw_sidecar(raw), annotation_rows(raw)
+    sidecar, rows = raw_sidecar(raw), annotation_rows(raw)
     first = sidecar["tmin"] + raw.first_time if sidecar else 0.0
     starts = split_trials(data)[1] - first - 0.5 / raw.info["sfreq"]
     pieces = np.searchsorted(starts[1:], [row[0] for row in rows], "right")
@@ -62,109 +58,26 @@ def annotations_in_recording(raw: Any, data: xr.DataArray) -> list[tuple[float, 
     ]
 
 
-def _raw_sidecar(raw: Any) -> dict[str, Any]:
-    """The sidecar of a Raw, unless other Raws have been joined to it or took its info."""
-    sidecar = read_sidecar(raw.info["description"])
-    notes = sidecar.get("attrs", {}).get("annotations", ())
-    joins = [sum(row[2] == _JOIN for row in rows) for rows in (annotation_rows(raw), notes)]
-    holds = joins[0] - seamless_joins(raw) <= joins[1] and not is_rebuilt(raw, sidecar)
-    return sidecar if sidecar.get("continuous") and holds else {}
+def _epochs_source(epochs: Any, columns: dict[str, Any], tmin: float) -> Source:
+    """Epochs that have dropped their bad ones. Their samples may still be on disk."""
+    (gains, channels), count, width = mne_channels(epochs), len(epochs), len(epochs.times)
+
+    @lru_cache(maxsize=1)
+    def epoch(number: int) -> NDArray[np.float64]:
+        return np.asarray(epochs.get_data(item=number, verbose="error")[0])
+
+    def samples(some: Indices, start: int, stop: int) -> NDArray[np.float64]:
+        number, first = divmod(start, width)
+        return np.asarray(epoch(number)[some, first : first + stop - start] * gains[some])
+
+    borders, fsample = range(width, count * width, width), epochs.info["sfreq"]
+    return Source(channels, fsample, count * width, samples, borders, [tmin] * count, columns)
 
 
-def _went_out_unscaled(label: str, kind: str, labels: list[str], stored: dict[str, Any]) -> bool:
-    """Whether a renamed, retyped or derived channel may stem from one that was not in volts."""
-    alike = {name: row for name, row in stored.items() if row[0] == kind}
-    gone = [row for name, row in alike.items() if name not in labels]
-    if label in stored:
-        gone = [stored[label]]
-    elif len(labels) == len(stored) and (old := list(stored)[labels.index(label)]) not in labels:
-        gone = [stored[old]]
-    return any(row[3] not in _PER_SI_UNIT for row in gone or alike.values())
-
-
-def _channels(
-    instance: Any, conversions: Conversions | None
-) -> tuple[NDArray[Any], dict[str, Any]]:
-    """The factor for each channel's samples, and the channels as `from_array` takes them."""
-    info, labels = instance.info, list(instance.ch_names)
-    stored = read_sidecar(info["description"]).get("channels", {})
-    kinds = [
-        guess_type(label, known_type(kind, "eeg"))
-        if kind in ("eeg", "misc")
-        else known_type(kind, "")
-        for label, kind in zip(labels, instance.get_channel_types(), strict=True)
-    ]
-    if conversions is None:
-        conversions = [
-            (100.0, "uV/cm^2") if kind == "csd" else _MNE_UNITS.get(ch["unit"], (1.0, "unknown"))
-            for ch, kind in zip(info["chs"], instance.get_channel_types(), strict=True)
-        ]
-    rows = []
-    for label, kind, mne_kind, conversion in zip(
-        labels, kinds, instance.get_channel_types(), conversions, strict=True
-    ):
-        row = (kind, *((1.0, "unknown") if mne_kind == "stim" else conversion))
-        if row[2] == "uV" and _went_out_unscaled(label, mne_kind, labels, stored):
-            row = (kind, 1.0, "unknown")
-        own = stored.get(label)
-        rows.append(own[1:] if own and own[0] == mne_kind else row)
-    points = np.array([channel["loc"][:3] for channel in info["chs"]])
-    if (move := info["dev_head_t"]) is not None:
-        meg = np.isin(instance.get_channel_types(), ("mag", "grad")) & (not stored)
-        points[meg] = points[meg] @ move["trans"][:3, :3].T + move["trans"][:3, 3]
-    points[(points == 0).all(axis=1)] = np.nan
-    types, gains, units = zip(*rows, strict=True)
-    position = None if np.isnan(points).all() else points
-    details = {"label": labels, "chantype": types, "chanunit": units, "position": position}
-    return np.array(gains)[:, None], details
-
-
-def _finish(
-    data: xr.DataArray, instance: Any, sidecar: dict[str, Any], rows: Indices | None = None
-) -> xr.DataArray:
-    keep = [*map(str, coords_along(data, "trial")), "chantype", "chanunit", *POSITION]
-    data = restore(data, sidecar, keep, {"trial": rows})
-    if bads := list(instance.info["bads"]):
-        data = data.assign_coords(bad=("channel", np.isin(data["channel"].values, bads)))
-        warn(
-            f"MNE has {listing(bads)} marked as bad. They are kept, with the coordinate bad. To "
-            "leave them out, use data.sel(channel=~data.bad)."
-        )
-    elif "bad" in data.coords:
-        data = data.assign_coords(bad=("channel", np.zeros(data.sizes["channel"], bool)))
-    return data
-
-
-def convert_raw(
-    raw: Any,
-    conversions: Conversions | None = None,
-    pieces: tuple[NDArray[Any], NDArray[Any]] | None = None,
-) -> xr.DataArray:
-    """A Raw as a recording. A reader that knows better gives the units, or the pieces."""
-    gains, channels = _channels(raw, conversions)
-    fsample, samples = raw.info["sfreq"], raw.get_data(verbose="error")
-    samples *= gains
-    borders = []
-    for onset, duration, text in annotation_rows(raw):
-        if text.lower().startswith(_BORDERS):
-            borders.append(np.ceil(onset * fsample - 0.01))
-        elif text == _GAP:
-            samples[:, round(onset * fsample) : round((onset + duration) * fsample)] = np.nan
-    cuts, starts = pieces or (borders, None)
-    data = from_pieces(samples, fsample, borders=cuts, starts=starts, **channels)
-    sidecar = _raw_sidecar(raw)
-    if not sidecar:
-        return _finish(data, raw, {})
-    trials, times = split_trials(data) if len(data) > 1 else ([samples], np.zeros(1))
-    data = from_array(trials, fsample, tmin=times + sidecar["tmin"] + raw.first_time, **channels)
-    # The pieces all belong to the one trial that went out.
-    data = _finish(data, raw, sidecar, np.zeros(len(data), np.int64))
-    return data if len(data) == 1 else data.assign_coords(trial=np.arange(len(data)))
-
-
-def _foreign_epochs(epochs: Any, data: xr.DataArray) -> xr.DataArray:
-    """The recording with the events of Epochs that did not come from `to_mne`."""
-    samples, _, codes = epochs.events.T
+def _with_events(epochs: Any, data: xr.DataArray) -> xr.DataArray:
+    """Some or all trials with the events of their Epochs."""
+    rows = data["trial"].values
+    samples, _, codes = epochs.events[rows].T
     # Events count the samples of the Raw, also after a change of rate.
     rate = {"fsample": float(np.ravel(getattr(epochs, "_raw_sfreq", epochs.info["sfreq"]))[0])}
     events = {
@@ -173,10 +86,23 @@ def _foreign_epochs(epochs: Any, data: xr.DataArray) -> xr.DataArray:
         "event_sample": ("trial", samples, rate),
     }
     data = data.assign_coords({name: x for name, x in events.items() if name not in data.coords})
-    return _finish(data, epochs, {}).assign_coords(trial=np.array(epochs.selection))
+    return data.assign_coords(trial=np.array(epochs.selection)[rows])
 
 
-def _joined_epochs(epochs: Any, data: xr.DataArray, labels: Any) -> xr.DataArray:
+def _metadata(epochs: Any) -> dict[str, Any]:
+    return {} if epochs.metadata is None else dict(epochs.metadata.items())
+
+
+def foreign_epochs_source(epochs: Any) -> Source | None:
+    """Epochs that did not come from `to_mne`. The times of a Raw from there do not hold."""
+    sidecar = read_sidecar(epochs.info["description"])
+    if sidecar and not sidecar.get("continuous"):
+        return None
+    source = _epochs_source(epochs, _metadata(epochs), epochs.times[0])
+    return replace(source, finish=partial(_with_events, epochs))
+
+
+def _joined_epochs(data: xr.DataArray, labels: Any) -> xr.DataArray:
     """Concatenated Epochs keep only the first one's sidecar, which is not true of the others."""
     warn(
         "These Epochs were concatenated in MNE, so the history and the coordinates that are not "
@@ -187,7 +113,7 @@ def _joined_epochs(epochs: Any, data: xr.DataArray, labels: Any) -> xr.DataArray
         data = data.drop_vars("source_onset", errors="ignore").rename(onset="source_onset")
     if labels is not None:
         data = data.assign_coords(source_trial=("trial", labels))
-    return _finish(data, epochs, {})
+    return data
 
 
 def _moved_zero(data: xr.DataArray, shift: float | None) -> xr.DataArray:
@@ -211,7 +137,7 @@ def _own_epochs(
     stored, record = sidecar["coords"], sidecar.get("axis")
     if record is None:  # older files have all that lies along the trials in their metadata
         numbers = np.array(epochs.selection) if labels is None else labels
-        return _finish(data, epochs, sidecar).assign_coords(trial=numbers)
+        return with_sidecar(data, sidecar).assign_coords(trial=numbers)
     rows = np.array(epochs.selection)
     if labels is not None and not np.array_equal(stored["trial"][1][rows], labels):
         rows = places_among(stored["trial"][1], labels)  # type: ignore[assignment]
@@ -221,7 +147,7 @@ def _own_epochs(
         attrs = sidecar["trial_attrs"].get(name, {})
         data = data.assign_coords({name: ("trial", coord.values, attrs)})
     data = with_recoded_events(
-        _finish(data, epochs, sidecar, rows), epochs, sidecar.get("events"), rows
+        with_sidecar(data, sidecar, rows), epochs, sidecar.get("events"), rows
     )
     data = data if labels is None else data.assign_coords(trial=labels)
     if rows is not None and sidecar["layout"] and epoch_times.is_unchanged(epochs.times, record):
@@ -231,24 +157,19 @@ def _own_epochs(
 
 def convert_epochs(epochs: Any) -> xr.DataArray:
     """Epochs as a recording."""
-    gains, channels = _channels(epochs, None)
-    samples = epochs.get_data(verbose="error") * gains  # also drops what MNE rejects
-    fsample, sidecar = epochs.info["sfreq"], read_sidecar(epochs.info["description"])
-    columns = {} if epochs.metadata is None else dict(epochs.metadata.items())
-    if not sidecar or sidecar.get("continuous"):  # a Raw's times do not hold for its Epochs
-        data = from_array(samples, fsample, tmin=epochs.times[0], trialinfo=columns, **channels)
-        return _foreign_epochs(epochs, data)
+    if (source := foreign_epochs_source(epochs)) is not None:
+        return assemble(source)
+    sidecar, columns = read_sidecar(epochs.info["description"]), _metadata(epochs)
     labels = np.array(columns.pop("trial").tolist()) if "trial" in columns else None
     starts = start_coords(columns.pop(START)) if START in columns else {}
     count = len(sidecar["coords"]["trial"][1]) if "axis" in sidecar else len(epochs.drop_log)
     joined = len(epochs.drop_log) > count
     # MNE rounds the first time to a whole sample.
     tmin = epochs.times[0] + (0.0 if joined else sidecar.get("tmin", 0.0))
-    data = from_array(samples, fsample, tmin=tmin, trialinfo=columns, **channels)
-    data = data.assign_coords(starts)
+    data = assemble(_epochs_source(epochs, columns, tmin)).assign_coords(starts)
     if joined:
         data = with_recoded_events(data, epochs, sidecar.get("events"), None)
-        return _joined_epochs(epochs, data, labels)
+        return _joined_epochs(data, labels)
     return _own_epochs(epochs, data, sidecar, labels)
 
 
@@ -279,14 +200,20 @@ def from_mne(instance: Any) -> xr.DataArray:
     if not isinstance(instance, mne.io.BaseRaw | mne.BaseEpochs):
         raise TypeError(f"from_mne takes a Raw or Epochs, but got {type(instance).__name__}.")
     is_raw = isinstance(instance, mne.io.BaseRaw)
-    data = convert_raw(instance) if is_raw else convert_epochs(instance.copy())
+    warn_of_projectors(instance)
+    if is_raw:
+        data = assemble(raw_source(instance))
+    else:
+        data = convert_epochs(
+            instance if instance.preload else instance.copy().drop_bad(verbose="error")
+        )
     outcome = {}
     if is_raw:
-        if not _raw_sidecar(instance):
+        if not raw_sidecar(instance):
             data = with_file_onsets(data, instance)
             if "onset" in data.coords and data["onset"].values.any():
                 outcome = {CROPPED: data["onset"].values.tolist()}
-        notes = [row for row in annotations_in_recording(instance, data) if row[2] != _GAP]
+        notes = [row for row in annotations_in_recording(instance, data) if row[2] != GAP]
         data.attrs.pop("annotations", None)
         data.attrs |= {"annotations": notes} if notes else {}
     return with_step(data, _FROM_MNE, {}, data, outcome)
@@ -300,9 +227,9 @@ def _make_info(data: xr.DataArray, tmin: float, **further: Any) -> tuple[Any, ND
     special = {("eeg", "uV/cm^2"): "csd", ("meg", "T/m"): "grad"}
     pairs = list(zip(types, units, strict=True))
     kinds = [special.get(pair, _MNE_TYPES.get(pair[0], pair[0])) for pair in pairs]
-    gains = [_PER_SI_UNIT.get(unit, 1.0) for unit in units]
+    gains = [PER_SI_UNIT.get(unit, 1.0) for unit in units]
     unscaled = [x for x, (kind, unit) in zip(labels, pairs, strict=True)
-                if kind == "eeg" and unit not in _PER_SI_UNIT]  # fmt: skip
+                if kind == "eeg" and unit not in PER_SI_UNIT]  # fmt: skip
     if unscaled:
         warn(
             f"The unit of {listing(unscaled, 3)} is not known, so MNE takes the samples as volts. "
@@ -361,7 +288,7 @@ def to_mne(data: xr.DataArray) -> Any:
         info, gains = _make_info(data, start, samples=data.sizes["time"], fsample=fsample)
         raw = mne.io.RawArray(data.values[0] / gains, info, verbose="error")
         gaps = find_stretches(np.isnan(data.values[0]).all(axis=0)[None])
-        notes = mne.Annotations(gaps.firsts / fsample, gaps.lengths / fsample, _GAP)
+        notes = mne.Annotations(gaps.firsts / fsample, gaps.lengths / fsample, GAP)
         zero = start + float(np.ravel(data.coords.get("onset", 0))[0])
         for onset, duration, text in data.attrs.get("annotations", ()):
             notes.append(onset - zero, duration, text)

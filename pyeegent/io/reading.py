@@ -1,105 +1,127 @@
-"""Opening a file of any known format."""
+"""Opening a file of any known format, whole or in part."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import nullcontext, suppress
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from pyeegent._messages import listing, suggestion
+from pyeegent import _checks
+from pyeegent._messages import collecting
+from pyeegent.core.analysis import Analysis
 from pyeegent.core.history import Container, origin, with_step
-from pyeegent.core.recording import sampling_rate
-from pyeegent.core.text import PathLike, existing_file
+from pyeegent.core.recording import DIMS, as_recording, channel_types, sampling_rate
+from pyeegent.core.selection import pick_channels
+from pyeegent.core.text import PathLike
+from pyeegent.core.times import time_shifts
+from pyeegent.core.windows import Timeline
 from pyeegent.io import hdf5
-from pyeegent.io.event_table import from_rows, trigger_events
-from pyeegent.io.fieldtrip import recordings as fieldtrip
-from pyeegent.io.fieldtrip import results as fieldtrip_results
-from pyeegent.io.fieldtrip.edits import apply_sidecar
-from pyeegent.io.matfile import Struct, read_mat
+from pyeegent.io.assembly import assemble, open_source, with_distinct_labels
+from pyeegent.io.event_table import event_table, source_events
+from pyeegent.io.files import UnsupportedFileError, parsing
+from pyeegent.io.formats import existing_recording, format_of
+from pyeegent.io.source import Format, Opened, Source
 from pyeegent.io.tables.events import read_event_table
 from pyeegent.io.tables.reader import TABLE_SUFFIXES
-from pyeegent.io.vendors import eeglab
-from pyeegent.io.vendors import mne_readers as vendor
+from pyeegent.io.triggers import FLANKS, recording_triggers
 
-_HDF5 = (".h5", ".hdf5", ".nc")
-_MATLAB = (".mat", ".set")
-_COMPANIONS = {".fdt": ".set", ".eeg": ".vhdr", ".vmrk": ".vhdr", ".dat": ".vhdr"}
 _READ = origin("read")
 
 
-def _format_of(file: Path, variable: str | None) -> str:
-    suffix = file.suffix.lower()
-    if suffix in _COMPANIONS:
-        header = file.with_suffix(_COMPANIONS[suffix]).name
-        raise ValueError(f"{file} is only one part of a recording. Open its header, {header}.")
-    known = (*_MATLAB, *vendor.SUFFIXES, *_HDF5)
-    if suffix not in known:
+def _options(
+    file: Path, kind: Format | None, variable: str | None, **matrix: Any
+) -> dict[str, Any]:
+    """What the file's reader takes. The rest must not be given."""
+    taken: dict[str, Any] = {}
+    if kind is not None and kind.has_variables:
+        taken["variable"] = variable
+    elif variable is not None:
         raise ValueError(
-            f"Cannot tell the format of {file}. The known endings are {listing(known)}. For "
-            "other formats, read the file with MNE and use pe.from_mne."
+            f"variable={variable!r} applies only to MAT files and others that hold several "
+            f"recordings, not to {file}."
         )
-    if variable is not None and suffix not in _MATLAB:
-        raise ValueError(f"variable={variable!r} applies only to MAT files, not to {file}.")
-    return suffix
+    if kind is not None and kind.has_matrices:
+        return taken | matrix
+    if given := [name for name, value in matrix.items() if value is not None]:
+        raise ValueError(f"{given[0]} is for plain matrices, but {file} states its own. Omit it.")
+    return taken
 
 
-def _is_readable(value: object) -> bool:
-    kinds = fieldtrip.is_recording, fieldtrip_results.is_entropy, eeglab.is_eeglab
-    return isinstance(value, dict) and any(is_kind(value) for is_kind in kinds)
+def _open(file: Path, kind: Format, **options: Any) -> Source | Container:
+    """What a reader finds. Whatever goes wrong with the file, now or on loading, names it."""
+    arguments = _options(file, kind, **options)
+    with nullcontext() if kind.names_its_faults else parsing(file, kind.name):
+        found = kind.open(file, *arguments.values())
+    if not isinstance(found, Source):
+        return found
+    guarded = parsing(file, kind.name)
+    found = replace(found, samples=guarded(found.samples), events=guarded(found.events))
+    found = with_distinct_labels(found)
+    # The sidecars of BIDS apply here.
+    return found
 
 
-def _pick_structure(file: Path, variable: str | None) -> Struct:
-    variables = read_mat(file)
-    if variable is None and _is_readable(variables):  # as after save(file, '-struct', 'data')
-        return variables
-    found: dict[str, Struct] = {}
-    for name, value in variables.items():
-        if isinstance(value, list):
-            found |= {f"{name}[{k}]": item for k, item in enumerate(value) if _is_readable(item)}
-        elif isinstance(value, dict):
-            inner = {f"{name}.{field}": x for field, x in value.items() if _is_readable(x)}
-            found |= {name: value} if _is_readable(value) else inner
-    if not found:
-        raise ValueError(
-            f"{file} holds no FieldTrip raw, component, timelock or entropy structure, and no "
-            f"EEGLAB dataset. Its variables are {listing(variables) or 'none'}. For plain "
-            "matrices, use pe.from_array."
+def _with_signals(file: Path, source: Source) -> Source:
+    if not source.channels:
+        raise UnsupportedFileError(
+            file, "it holds annotations, but no signal. Read them with pe.read_events"
         )
-    if variable in found:
-        return found[variable]
-    if variable is None and len(found) == 1:
-        return next(iter(found.values()))
-    lacking = f" It has no structure {variable!r}.{suggestion(variable, found)}" if variable else ""
-    counting = " The numbers count from 0." if any("[" in name for name in found) else ""
-    raise ValueError(
-        f"{file} holds {listing(found)}.{lacking} Pick one with variable={next(iter(found))!r} "
-        f"(--variable on the command line).{counting}"
-    )
+    return source
 
 
-@contextmanager
-def _interpreting(file: Path) -> Iterator[None]:
-    """Name the file in what goes wrong with its content."""
-    try:
-        yield
-    except (ValueError, TypeError) as error:
-        raise ValueError(f"Cannot read {file}: {str(error).rstrip('.')}.") from error
-    except (ArithmeticError, AttributeError, LookupError) as error:
-        raise ValueError(f"Cannot read {file}: a field has an unusual form ({error!r}).") from error
+def _as_read(data: Any, file: Path, variable: str | None, **options: Any) -> Any:
+    given = {name: value for name, value in options.items() if value is not None}
+    return with_step(data, _READ, {"file": file.name, "variable": variable} | given, data)
 
 
-def read(path: PathLike, variable: str | None = None) -> Container:
+def _part_of_saved(file: Path, selection: Any) -> Container:
+    """At least the selected part of a saved file, and of a recording little more."""
+    opened = hdf5.open_saved(file)
+    if opened is None or opened.outline.dims != DIMS:
+        return hdf5.load(file)
+    outline, width = opened.outline, opened.outline.sizes["time"]
+    origins = float(outline["time"].values[0]) + time_shifts(outline)
+    bounds = np.zeros(len(origins), np.int64), np.full(len(origins), width)
+    firsts, lengths = Timeline(sampling_rate(outline), origins, *bounds).within(selection.latency)
+    columns = slice(firsts[lengths > 0].min(), (firsts + lengths)[lengths > 0].max())
+    load: Any = opened.load
+    return _as_read(load(pick_channels(outline, selection.channel), columns), file, None)
+
+
+def read(
+    path: PathLike,
+    variable: str | None = None,
+    *,
+    channel: str | Sequence[str] | None = None,
+    latency: tuple[float, float] | str | None = None,
+    fsample: float | None = None,
+    orientation: str | None = None,
+) -> Container:
     """Read a recording, or a saved result, by the ending of its name.
 
     Parameters
     ----------
     path : path
         ``.mat`` (FieldTrip's raw, component, timelock and entropy structures), ``.set``
-        (EEGLAB), ``.edf``, ``.bdf``, ``.vhdr`` (BrainVision), ``.fif``, or ``.h5`` from `save`.
+        (EEGLAB), ``.edf``, ``.bdf``, ``.vhdr`` (BrainVision), ``.fif``, the files and folders of
+        other amplifiers, a plain matrix (``.mat``, ``.csv``, ``.npy``), or ``.h5`` from `save`.
+        The sidecars of BIDS count.
     variable : str, optional
         One of several structures in a MAT file: ``"data"``, or ``"data[0]"`` for the first in a
-        cell array.
+        cell array. In an XDF file, the name of a stream.
+    channel : str or list of str, optional
+        Read only these, as in `SelectData`. They come at the rate of the EEG among them.
+    latency : (float, float), optional
+        Read only the samples between these times in seconds, which they keep.
+    fsample : float, optional
+        The sampling rate of a plain matrix, in Hz.
+    orientation : str, optional
+        The axes of a plain matrix, such as "chan_time", "time_chan" or "rpt_chan_time". Needed
+        only if the file leaves a doubt.
 
     Returns
     -------
@@ -113,28 +135,78 @@ def read(path: PathLike, variable: str | None = None) -> Container:
     >>> pe.export(pe.simulate.irregularity_task(n_trials=3, seed=0), "subject01.mat")
     >>> dict(pe.read("subject01.mat").sizes)
     {'trial': 3, 'channel': 19, 'time': 641}
+    >>> pe.read("subject01.mat", channel=["Fz", "Cz"], latency=(0, 0.5)).shape
+    (3, 2, 129)
     """
-    file = existing_file(path)
-    suffix = _format_of(file, variable)
-    if suffix in _HDF5:
-        return hdf5.load(file)
-    found: Container
-    if suffix in vendor.SUFFIXES:
-        found = vendor.read_vendor(file)
-    else:
-        struct = _pick_structure(file, variable)
-        with _interpreting(file):
-            if eeglab.is_eeglab(struct):
-                found = eeglab.read_eeglab(file, struct)
-            elif fieldtrip_results.is_entropy(struct):
-                found = apply_sidecar(fieldtrip_results.read_entropy(struct), struct)
-            else:
-                found = apply_sidecar(fieldtrip_results.read_time_series(struct), struct)
-    options = {"file": file.name, "variable": variable}
-    return with_step(found, _READ, options, found)  # type: ignore[type-var]
+    # The history names the selection as a step, so that a replay repeats it.
+    selection: Any = Analysis._by_name["SelectData"](channel=channel, latency=latency)
+    selects = selection != type(selection)()
+    file = existing_recording(path)
+    options: dict[str, Any] = {"variable": variable, "fsample": fsample, "orientation": orientation}
+    if (kind := format_of(file)) is None:
+        _options(file, None, **options)
+        return selection.run(_part_of_saved(file, selection)) if selects else hdf5.load(file)
+    found = _open(file, kind, **options)
+    if not isinstance(found, Source):
+        found = _as_read(found, file, **options)
+        return selection.run(found) if selects else found
+    data = assemble(_with_signals(file, found), selection.channel, selection.latency)
+    data = _as_read(data, file, **options)
+    return selection._recorded(data, data) if selects else data
 
 
-def read_events(path: PathLike, variable: str | None = None) -> pd.DataFrame:
+def open_recording(
+    path: PathLike,
+    variable: str | None = None,
+    *,
+    fsample: float | None = None,
+    orientation: str | None = None,
+) -> Opened | None:
+    """What `read` gives, to be loaded some channels at a time; or None for a result."""
+    file = existing_recording(path)
+    options: dict[str, Any] = {"variable": variable, "fsample": fsample, "orientation": orientation}
+    if (kind := format_of(file)) is None:
+        _options(file, None, **options)
+        return hdf5.open_saved(file)
+    found = _open(file, kind, **options)
+    if isinstance(found, xr.Dataset):
+        return None
+    opened = (
+        open_source(_with_signals(file, found)) if isinstance(found, Source) else Opened.of(found)
+    )
+    return opened._replace(load=lambda some: _as_read(opened.load(some), file, **options))
+
+
+def files_of(path: PathLike) -> list[Path]:
+    """Every file that bears on a recording. One that cannot be opened has at least itself."""
+    file = existing_recording(path)
+    parts = sorted(x for x in file.rglob("*") if x.is_file()) if file.is_dir() else [file]
+    with collecting(), suppress(OSError, ValueError):
+        if (kind := format_of(file)) is not None:
+            parts += kind.parts(file) if kind.parts else []
+            # The sidecars of BIDS belong here.
+    return list(dict.fromkeys(parts))
+
+
+def _triggers_of(file: Path, opened: Opened | None, flank: str) -> pd.DataFrame:
+    kinds = [] if opened is None else channel_types(opened.outline)
+    if opened is None or "trigger" not in kinds:
+        raise ValueError(
+            f"{file} has neither events nor a trigger channel. What is known of its trials is in "
+            "the coordinates of pe.read's result."
+        )
+    data = as_recording(opened.load(np.flatnonzero(np.array(kinds) == "trigger")))
+    return event_table(recording_triggers(data, flank), sampling_rate(data))
+
+
+def read_events(
+    path: PathLike,
+    variable: str | None = None,
+    *,
+    detectflank: str = "up",
+    fsample: float | None = None,
+    orientation: str | None = None,
+) -> pd.DataFrame:
     """Read a recording's annotations and the codes on its trigger channels.
 
     Parameters
@@ -143,13 +215,20 @@ def read_events(path: PathLike, variable: str | None = None) -> pd.DataFrame:
         A recording, as for `read`; or a table with a column `onset`, as for `read_table`.
     variable : str, optional
         As for `read`.
+    detectflank : {"up", "any"}
+        Which steps of a trigger channel are events: those to a higher code, as in FieldTrip and
+        MNE, or all that lead to a code other than 0.
+    fsample : float, optional
+        As for `read`, for a plain matrix with a trigger channel.
+    orientation : str, optional
+        As for `read`.
 
     Returns
     -------
     pandas.DataFrame
         One row an event: `onset` and `duration` (s), `type` and `value` as in FieldTrip,
-        `sample` (from 0), and any further fields of the file. EEGLAB epochs add `epoch`, and
-        their onsets lie on that trial's time axis.
+        `sample` (from 0, at the rate of the EEG), and any further fields of the file. EEGLAB
+        epochs add `epoch`, and their onsets lie on that trial's time axis.
 
     Examples
     --------
@@ -160,19 +239,13 @@ def read_events(path: PathLike, variable: str | None = None) -> pd.DataFrame:
     0    0.2       0.2  Status      7       2
     1    0.5       0.1  Status      3       5
     """
-    file = existing_file(path)
-    if file.suffix.lower() in TABLE_SUFFIXES:
+    flank, file = _checks.choice(*FLANKS)("detectflank", detectflank), existing_recording(path)
+    if file.suffix.lower() in TABLE_SUFFIXES and fsample is None:
         return read_event_table(file)
-    suffix = _format_of(file, variable)
-    if suffix in vendor.SUFFIXES:
-        return vendor.read_vendor_events(file)
-    if suffix in _MATLAB and eeglab.is_eeglab(struct := _pick_structure(file, variable)):
-        with _interpreting(file):
-            return eeglab.read_eeglab_events(struct)
-    data = read(file, variable)
-    if not isinstance(data, xr.DataArray) or "trigger" not in data.coords.get("chantype", ()):
-        raise ValueError(
-            f"{file} has neither events nor a trigger channel. What is known of its trials is in "
-            "the coordinates of pe.read's result."
-        )
-    return from_rows(trigger_events(data), sampling_rate(data))
+    options: dict[str, Any] = {"variable": variable, "fsample": fsample, "orientation": orientation}
+    if (kind := format_of(file)) is None:
+        return _triggers_of(file, open_recording(file, **options), flank)
+    found = _open(file, kind, **options)
+    if isinstance(found, Source):
+        return source_events(found, flank)
+    return _triggers_of(file, Opened.of(found) if isinstance(found, xr.DataArray) else None, flank)

@@ -109,5 +109,12 @@ def test_triggers_equal_those_from_mne(recordings, name):
 def test_a_truncated_file_is_named(recordings, name, share):
     content, cut = (recordings / name).read_bytes(), Path("cut" + Path(name).suffix)
     cut.write_bytes(content[: int(len(content) * share)])
-    with pytest.raises(OSError, match=f"{cut}.*truncated"):
-        pe.read(cut)
+    if share < 0.5 or not name.endswith((".edf", ".fif")):  # the BDF file has one record
+        with pytest.raises(OSError, match=f"{cut}.*truncated"):
+            pe.read(cut)
+        return
+    with pytest.warns(UserWarning, match=f"{cut} is truncated"):
+        data = pe.read(cut)
+    whole = pe.read(recordings / name)
+    assert share - 0.25 < data.time.size / whole.time.size <= share
+    np.testing.assert_array_equal(data, whole[..., : data.time.size])

@@ -22,7 +22,8 @@ def test_a_trigger_lasts_as_long_as_its_code():
     codes = np.zeros(100)
     codes[10:13], codes[13:20], codes[50] = 4, 2, 4
     pe.save(pe.from_array([ar1(100), codes], 100, ["Fz", "Status"]), "codes.h5")
-    found = pe.read_events("codes.h5")[["onset", "duration", "value"]].to_numpy(float)
+    events = pe.read_events("codes.h5", detectflank="any")
+    found = events[["onset", "duration", "value"]].to_numpy(float)
     np.testing.assert_allclose(found, [[0.1, 0.03, 4], [0.13, 0.07, 2], [0.5, 0.01, 4]])
 
 

@@ -1,21 +1,20 @@
 """EEGLAB datasets."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
 import numpy as np
-import pandas as pd
-import xarray as xr
 from numpy.typing import NDArray
 
-from pyeegent.core.arrays import from_array, plain_column
+from pyeegent.core.arrays import plain_column
 from pyeegent.core.labels import guess_type, known_type
-from pyeegent.io.event_table import event_table
 from pyeegent.io.files import DamagedFileError
 from pyeegent.io.matfile import Struct, as_list, numbers, scalar, substruct
-from pyeegent.io.pieces import from_pieces
+from pyeegent.io.pieces import inner_borders
 from pyeegent.io.sensors import in_metres, turn_nose_forward
+from pyeegent.io.source import Channel, Event, Source
 
 _BOOKKEEPING = ("type", "latency", "duration", "epoch", "urevent", "bvtime", "bvmknum")
 
@@ -105,40 +104,42 @@ def _first_sample(eeg: Struct) -> float:
     return round(position) if abs(position - round(position)) < 0.1 else position
 
 
-def read_eeglab(file: Path, eeg: Struct) -> xr.DataArray:
-    """A dataset's samples, in microvolts."""
-    samples, fsample = _samples(file, eeg), _number(eeg, "srate")
-    channels = _channels(eeg, samples.shape[1])
+def open_eeglab(file: Path, eeg: Struct) -> Source:
+    """A dataset, in microvolts."""
+    values, fsample = _samples(file, eeg), _number(eeg, "srate")
+    count, _, width = values.shape
+    known = _channels(eeg, values.shape[1])
+    points = (
+        np.full((values.shape[1], 3), np.nan) if known["position"] is None else known["position"]
+    )
+    channels = list(map(Channel, known["label"], known["chantype"], known["chanunit"], points))
     events, trials, positions = _timed_events(eeg)
-    if not _is_epoched(eeg):
-        cuts = np.array(
-            [str(scalar(x.get("type"))).lower() in ("boundary", "-99.0") for x in events]
-        )
-        borders = np.ceil(positions[cuts.astype(bool)])
-        return from_pieces(samples[0], fsample, borders=borders, **channels)
+    first = _first_sample(eeg) if _is_epoched(eeg) else 0
 
-    first = _first_sample(eeg)
-    locking: list[Struct] = [{}] * len(samples)
+    def samples(some: Any, start: int, stop: int) -> NDArray[Any]:
+        return values[start // width, :, start % width :][some, : stop - start]
+
+    listed = [
+        Event(
+            (position + first) / fsample,
+            np.nan_to_num(float(scalar(x.get("duration")) or 0)) / fsample,
+            "trigger",
+            scalar(x.get("type")),
+            {name: scalar(x[name]) for name in x if name not in _BOOKKEEPING},
+            int(trial) if _is_epoched(eeg) else None,
+        )
+        for x, trial, position in zip(events, trials, positions, strict=True)
+    ]
+    source = Source(channels, fsample, count * width, samples, events=lambda: listed, code_bits=0)
+    if not _is_epoched(eeg):
+        cuts = np.array([str(x.value).lower() in ("boundary", "-99.0") for x in listed], bool)
+        return replace(source, borders=inner_borders(np.ceil(positions[cuts]), width))
+    locking: list[Struct] = [{}] * count
     for index in np.argsort(-np.abs(positions + first), kind="stable"):
         if abs(positions[index] + first) <= 1:
             locking[trials[index]] = events[index]
     trialinfo = _columns(locking)
     if any(locking):
         trialinfo["event"] = plain_column([scalar(event.get("type")) for event in locking])
-    return from_array(samples, fsample, tmin=first / fsample, trialinfo=trialinfo, **channels)
-
-
-def read_eeglab_events(eeg: Struct) -> pd.DataFrame:
-    """A dataset's events."""
-    events, trials, positions = _timed_events(eeg)
-    fsample, epoched = _number(eeg, "srate"), _is_epoched(eeg)
-    durations = np.array([scalar(event.get("duration")) or 0 for event in events], np.float64)
-    return event_table(
-        (positions + (_first_sample(eeg) if epoched else 0)) / fsample,
-        np.nan_to_num(durations) / fsample,
-        ["trigger"] * len(events),
-        [scalar(event.get("type")) for event in events],
-        np.floor(positions + 0.5),
-        _columns(events),
-        trials if epoched else None,
-    )
+    borders = range(width, count * width, width)
+    return replace(source, borders=borders, starts=[first / fsample] * count, epochs=trialinfo)

@@ -74,8 +74,9 @@ def test_missing_and_truncated_companions_are_named():
     with pytest.warns(UserWarning, match="may be truncated"):
         pe.read("made.vhdr")
     Path("made.eeg").write_bytes(bytes(83))
-    with pytest.raises(OSError, match="made.eeg.*truncated"):
-        pe.read("made.vhdr")
+    with pytest.warns(UserWarning, match="truncated") as caught:
+        assert pe.read("made.vhdr").shape == (1, 2, 10)
+    assert "made.eeg is truncated" in str(caught[0].message)
     with pytest.raises(ValueError, match="made.vhdr"):
         pe.read("made.eeg")
 
