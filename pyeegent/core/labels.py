@@ -28,7 +28,8 @@ _TYPE_PATTERNS = {
     r"([ _-]?(\d+|left|right))?$|^(eeg )?[am][12] ?- ?[am][12]$"
     # The types of EDF+, and what sleep laboratories and headsets record.
     r"|^(resp(iration)?|temp(erature)?|s[ap][o0]2|osat|light|sound|erg|mcg|(et)?co2|pleth?|ppg"
-    r"|pulse|photo(diode|sensor|ic)?|(air|nasal)? ?flow|therm(istor)?|thor(ax)?|abd(o|omen)?|chest"
+    r"|pulse|photo(diode|sensor)?|photic|(air|nasal)? ?flow|therm(istor)?|thor(ax)?"
+    r"|abd(o|omen)?|chest"
     r"|snor(e|ing)|(body ?)?pos(ition)?|heart ?rate|battery|counter|timestamps?|impedances?"
     r"|hypnogram|acc(el(erometer)?)?[ _-]?[xyz]?|gyro[ _-]?[xyz]?|[xyz]_dir|cq)(?![a-z])"
     # Nihon Kohden's ground, spare inputs and reference voltages.

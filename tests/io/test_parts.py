@@ -55,7 +55,7 @@ def test_a_part_equals_that_part_of_the_whole(kind):
         expected = pre.SelectData(channel=channel, latency=latency).run(whole)
         xr.testing.assert_allclose(part, expected, rtol=0, atol=1e-12)
     # A replay repeats the selection.
-    xr.testing.assert_allclose(pe.replay(pe.history(part), whole), part, rtol=0, atol=1e-12)
+    xr.testing.assert_allclose(pe.replay(part, whole), part, rtol=0, atol=1e-12)
     xr.testing.assert_equal(open_recording(file).load(np.array([1, 2])), whole[:, 1:3])
 
 

@@ -28,6 +28,7 @@ def test_real_files_equal_those_from_edfio(recordings):
                 assert sampling_rate(data) == each.sampling_frequency
                 np.testing.assert_allclose(data[0, 0], each.data, rtol=1e-9, atol=1e-7)
         events = pe.read_events(file).query("type == 'annotation'")
+        events = events.sort_values(["onset", "value"])
         expected = [(x.onset, x.duration or 0, x.text) for x in peer.annotations]
         assert events.value.tolist() == [row[2] for row in expected]
         np.testing.assert_allclose(events.onset, [row[0] for row in expected], atol=1e-9)
