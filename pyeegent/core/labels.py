@@ -19,19 +19,20 @@ _REFERENCES = ("ref", "le", "ar", "av", "avg", "car", "a12", "a1a2", *_EARS)
 _TYPE_PATTERNS = {
     "eog": r"eog|^[vh]eo[glru]?$|^(lo|io|so)[12]$|^[lr]oc\b",
     "ecg": r"e[ck]g",
-    "emg": r"emg|^(chin|submental|legs?|[lr]at|[lr]leg)\b|^(chin|leg)\d",
+    "emg": r"emg|^(chin|submental)(?![a-z])|^(legs?[ /]?[\dlr]?|[lr] ?leg\d?|[lr]at)$",
     "trigger": r"^(status|trig(ger)?s?|trg|mark(er)?s?|mkr|events?|stim(ulus)?|sti|uppt|sync|ttl"
     r"|din|dig(ital)?[ _-]?(in(put)?|trig(ger)?))([ _-]?(\d+|chan(nel)?|in(put)?|codes?))?$"
     r"|^events?[ /_-]|^events?mark",
     "meg": r"^meg ?\d|^m[lrz][cfopt]\d\d",
-    "misc": r"^(exg|aux|misc|bip|ergo?|gsr|eda|u?adc|dc|hlc|sclk|pr|hr|ibi|bursts|suppr)"
-    r"([ _-]?(\d+|left|right))?$|^(eeg )?[am][12] ?- ?[am][12]$"
-    # The types of EDF+, and what sleep laboratories and headsets record.
-    r"|^(resp(iration)?|temp(erature)?|s[ap][o0]2|osat|light|sound|erg|mcg|(et)?co2|pleth?|ppg"
-    r"|pulse|photo(diode|sensor)?|photic|(air|nasal)? ?flow|therm(istor)?|thor(ax)?"
-    r"|abd(o|omen)?|chest"
-    r"|snor(e|ing)|(body ?)?pos(ition)?|heart ?rate|battery|counter|timestamps?|impedances?"
-    r"|hypnogram|acc(el(erometer)?)?[ _-]?[xyz]?|gyro[ _-]?[xyz]?|[xyz]_dir|cq)(?![a-z])"
+    "misc": r"^(exg|aux|misc|bip|ergo?|gsr|eda|u?adc|dc|hlc|sclk|temp)([ _-]?(\d+|left|right))?$"
+    r"|^(acc(el)?|gyro)[ _-]?[xyz]$|^[xyz]_dir$|^(eeg )?[am][12] ?- ?[am][12]$"
+    # The types of EDF+, and what sleep laboratories and headsets record. Short ones stand alone,
+    # since depth electrodes and brain regions begin with the same letters.
+    r"|^(pr|hr|ibi|pos|bursts|suppr)$|^(temp|erg|mcg) |^cq_"
+    r"|^(resp(iration)?|temperature|s[ap][o0]2|osat|light|sound|(et)?co2|pleth?|ppg|pulse|photic"
+    r"|photo(diode|sensor)?|(air|nasal)? ?flow|therm(istor)?|thor(ax)?|abd(o|omen)?|chest|snore"
+    r"|(body ?)?position|heart ?rate|battery|counter|timestamps?|impedances?|hypnogram"
+    r"|accelerometer)(?![a-z])"
     # Nihon Kohden's ground, spare inputs and reference voltages.
     r"|^\$|^pol (e|x\d+|pg\d)$",
 }

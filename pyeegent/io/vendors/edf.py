@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyeegent._messages import listing, warn
-from pyeegent.core.labels import guess_type
+from pyeegent.core.labels import canonical, guess_type
+from pyeegent.core.montage import standard_sites
 from pyeegent.io.event_table import MARKED_CHANNEL
 from pyeegent.io.files import UnsupportedFileError
 from pyeegent.io.pieces import inner_borders, marked_breaks
@@ -86,6 +87,8 @@ def _kind(signal: Signal) -> str:
     kind = type_by_unit(label, logarithm[1] if logarithm else signal.fields["physical dimension"])
     if sensor.lower().startswith("triggers and status"):
         return "trigger"
+    if kind != guess_type(label) and canonical(label) in standard_sites():
+        return guess_type(label)  # the unit is more likely misspelt than the label
     if kind != "eeg" or "eeg" in (label + sensor).lower():
         return kind
     stated = guess_type(sensor)

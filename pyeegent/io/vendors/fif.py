@@ -4,8 +4,9 @@ import gzip
 import re
 import struct
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 import xarray as xr
 
@@ -64,6 +65,12 @@ def _open_raw(file: Path, content: _Content) -> Source:
     return replace(source, length=length, borders=borders, starts=starts)
 
 
+def _no_events(file: Path) -> NoReturn:
+    raise UnsupportedFileError(
+        file, "it holds epochs, whose events are coordinates of pe.read's result"
+    )
+
+
 def open_fif(file: Path) -> Source | xr.DataArray:
     """Continuous data, epochs or averages. Projectors apply where MNE applies them on reading."""
     import mne
@@ -75,7 +82,10 @@ def open_fif(file: Path) -> Source | xr.DataArray:
         raise DamagedFileError(file, "it is truncated: it ends in the middle of a block")
     if _EPOCHS in content.blocks:
         epochs = mne.read_epochs(file, preload=False, verbose="error")
-        return foreign_epochs_source(epochs) or convert_epochs(epochs)
+        source = foreign_epochs_source(epochs)
+        return (
+            replace(source, events=partial(_no_events, file)) if source else convert_epochs(epochs)
+        )
     if _AVERAGES in content.blocks:
         raise UnsupportedFileError(file, "it holds averages")
     raise UnsupportedFileError(

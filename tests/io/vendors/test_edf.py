@@ -63,6 +63,9 @@ def test_clinical_inputs_stay_out_of_the_reference(recordings):
         ({"label": "X7", "sensor": "Triggers and Status"}, "trigger"),
         ({"label": "X7", "unit": "a.u."}, "eeg"),
         ({"label": "POL LH3"}, "eeg"),
+        ({"label": "HR1"}, "eeg"),
+        ({"label": "ACC_L"}, "eeg"),
+        ({"label": "Cz", "unit": "uVpp"}, "eeg"),
         ({"label": "EEG Fpz-Cz", "unit": ""}, "eeg"),
     ],
 )

@@ -24,6 +24,8 @@ def test_projectors_of_epochs_are_applied():
     part = pe.read("a-epo.fif", channel="Cz", latency=(0, 0.1))
     np.testing.assert_allclose(part[1, 0], (stored - stored.mean(axis=0))[1, 20:31], atol=1e-4)
     assert part.event_code.values.tolist() == [1, 2]
+    with pytest.raises(ValueError, match="events are coordinates"):
+        pe.read_events("a-epo.fif")
 
 
 @pytest.mark.parametrize("name", ["a_raw.fif", "a_raw.fif.gz"])
