@@ -32,7 +32,8 @@ def existing_file(path: PathLike) -> Path:
     return file
 
 
-def _marked_encoding(content: bytes) -> str | None:
+def marked_encoding(content: bytes) -> str | None:
+    """The Unicode encoding that a file's first bytes show, if any."""
     for mark, encoding in _MARKS:
         if content.startswith(mark):
             return encoding
@@ -48,7 +49,7 @@ def read_text(file: Path, limit: int, encoding: str | None = None) -> tuple[str,
     if file.stat().st_size > limit:
         raise ValueError(f"{file} is over the limit of {limit // 2**20} MiB for such a file.")
     content = file.read_bytes()
-    known = _marked_encoding(content) or encoding
+    known = marked_encoding(content) or encoding
     assumed = False
     try:
         text = content.decode(known or "utf-8")

@@ -7,6 +7,7 @@ from pyeegent._messages import listing
 from pyeegent.core.text import PathLike, existing_file
 from pyeegent.io.companions import file_beside
 from pyeegent.io.matlab import MATLAB
+from pyeegent.io.matrices import MATRIX
 from pyeegent.io.source import Format
 from pyeegent.io.vendors.brainvision import BRAINVISION
 from pyeegent.io.vendors.edf import EDF
@@ -19,6 +20,7 @@ FORMATS = (
     EDF,
     BRAINVISION,
     FIF,
+    MATRIX,
 )
 ENDINGS = (*dict.fromkeys(suffix for kind in FORMATS for suffix in kind.suffixes), *SAVED)
 _HEADERS = {

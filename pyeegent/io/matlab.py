@@ -12,6 +12,7 @@ from pyeegent.io.fieldtrip import results as fieldtrip_results
 from pyeegent.io.fieldtrip.edits import apply_sidecar
 from pyeegent.io.files import UnsupportedFileError
 from pyeegent.io.matfile import Struct, read_mat
+from pyeegent.io.matrices import matrix_in_mat
 from pyeegent.io.source import Format, Source
 from pyeegent.io.vendors import eeglab
 
@@ -70,9 +71,7 @@ def open_matlab(
     else:
         found = _structures(variables)
         if not found or (fsample is not None and variable not in (None, *found)):
-            raise ValueError(
-                f"{file} holds no FieldTrip structure. Its variables are {listing(variables)}."
-            )
+            return matrix_in_mat(file, variables, variable, fsample, orientation)
         struct = _pick(file, found, variable)
     if fsample is not None or orientation is not None:
         raise ValueError(

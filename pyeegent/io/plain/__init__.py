@@ -1,0 +1,1 @@
+"""The parts of `io.matrices`: numbers in text files, and the clocks among them."""
