@@ -12,8 +12,10 @@ from pyeegent.io.source import Event, Source
 from pyeegent.io.triggers import source_triggers
 
 MARKED_CHANNEL = "marked_channel"
+# Where a table has replaced a file's own events, these columns keep what the file called them.
+FILE_COLUMNS = {"type": "file_type", "value": "file_value"}
 # Trials get these columns of their events only where they differ.
-KEPT_IF_THEY_VARY = ("duration", "type", MARKED_CHANNEL)
+KEPT_IF_THEY_VARY = ("duration", "type", MARKED_CHANNEL, FILE_COLUMNS["type"])
 
 
 def event_table(

@@ -5,12 +5,14 @@ from pathlib import Path
 
 from pyeegent._messages import listing
 from pyeegent.core.text import PathLike, existing_file
+from pyeegent.io.bids.paths import refuse_dataset
 from pyeegent.io.companions import file_beside
 from pyeegent.io.matlab import MATLAB
 from pyeegent.io.matrices import MATRIX
 from pyeegent.io.source import Format
 from pyeegent.io.vendors.brainvision import BRAINVISION
 from pyeegent.io.vendors.edf import EDF
+from pyeegent.io.vendors.eeglab import STUDY
 from pyeegent.io.vendors.fif import FIF
 
 SAVED = (".h5", ".hdf5", ".nc")
@@ -21,6 +23,7 @@ FORMATS = (
     BRAINVISION,
     FIF,
     MATRIX,
+    STUDY,
 )
 ENDINGS = (*dict.fromkeys(suffix for kind in FORMATS for suffix in kind.suffixes), *SAVED)
 _HEADERS = {
@@ -41,6 +44,7 @@ def existing_recording(path: PathLike) -> Path:
         folder = folder if folder.suffix else folder.resolve()
         if _by_ending(folder):
             return folder
+        refuse_dataset(folder, ENDINGS)
     return existing_file(path)
 
 

@@ -21,6 +21,7 @@ from pyeegent.core.times import time_shifts
 from pyeegent.core.windows import Timeline
 from pyeegent.io import hdf5
 from pyeegent.io.assembly import assemble, open_source, with_distinct_labels
+from pyeegent.io.bids.sidecars import sidecars_of, with_sidecars
 from pyeegent.io.event_table import event_table, source_events
 from pyeegent.io.files import UnsupportedFileError, parsing
 from pyeegent.io.formats import existing_recording, format_of
@@ -60,9 +61,7 @@ def _open(file: Path, kind: Format, **options: Any) -> Source | Container:
         return found
     guarded = parsing(file, kind.name)
     found = replace(found, samples=guarded(found.samples), events=guarded(found.events))
-    found = with_distinct_labels(found)
-    # The sidecars of BIDS apply here.
-    return found
+    return with_sidecars(file, with_distinct_labels(found))
 
 
 def _with_signals(file: Path, source: Source) -> Source:
@@ -184,7 +183,7 @@ def files_of(path: PathLike) -> list[Path]:
     with collecting(), suppress(OSError, ValueError):
         if (kind := format_of(file)) is not None:
             parts += kind.parts(file) if kind.parts else []
-            # The sidecars of BIDS belong here.
+            parts += sidecars_of(file)
     return list(dict.fromkeys(parts))
 
 

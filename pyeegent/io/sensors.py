@@ -1,14 +1,16 @@
-"""Sensor positions from MATLAB toolboxes, brought to metres with the nose along y."""
+"""Sensor positions from files, brought to metres with the nose along y."""
 
 from collections.abc import Sequence
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pyeegent._messages import warn
 from pyeegent.core.montage import Points, standard_positions
 
 _METRES = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001}
 _HEAD_RADIUS = 0.095
+_CLEAR_FIT = 0.8  # a correlation that at most one quarter turn can reach
 # Quarter turns about the vertical that bring the nose to +y.
 _TURNS = {"+y": 0, "+x": 1, "-y": 2, "-x": 3}
 
@@ -37,6 +39,26 @@ def turn_nose_forward(points: Points, labels: Sequence[str], nose: str | None) -
     centred = standard[known] - standard[known].mean(axis=0)
     candidates = [_turned(points, turns) for turns in range(4)]
     return max(candidates, key=lambda candidate: (candidate[known] * centred).sum())
+
+
+def nose_by_labels(points: Points, labels: Sequence[str]) -> str | None:
+    """The axis along which positions have the nose, if their labels show it beyond doubt."""
+    standard = standard_positions(labels)
+    known = np.isfinite(points + standard).all(axis=1)
+    if known.sum() < 3:
+        return None
+    own, standard = (x[known] - x[known].mean(axis=0) for x in (points, standard))
+    perfect = np.linalg.norm(own[:, :2]) * np.linalg.norm(standard[:, :2])
+    fits = {nose: (_turned(own, n) * standard)[:, :2].sum() for nose, n in _TURNS.items()}
+    return next((nose for nose, fit in fits.items() if fit > _CLEAR_FIT * perfect), None)
+
+
+def in_head_frame(points: Points, nasion: ArrayLike, left: ArrayLike, right: ArrayLike) -> Points:
+    """Positions with x through the ears and y through the nasion, in the unit that they had."""
+    import mne
+
+    move = mne.transforms.get_ras_to_neuromag_trans(*np.array([nasion, left, right], np.float64))
+    return np.asarray(points @ move[:3, :3].T + move[:3, 3])
 
 
 def in_metres(points: Points, unit: object) -> Points | None:

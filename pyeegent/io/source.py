@@ -25,6 +25,7 @@ class Channel:
     position: Sequence[float] = (np.nan, np.nan, np.nan)  # in metres, the nose along y
     bad: bool = False
     fsample: float | None = None  # if it is not the source's
+    gain: float | None = None  # the microvolts in the file's own unit of voltage, if known
 
 
 @dataclass(frozen=True)

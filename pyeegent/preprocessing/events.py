@@ -11,6 +11,7 @@ from pyeegent import _checks
 from pyeegent._messages import listing
 from pyeegent.core.arrays import as_text, plain_column
 from pyeegent.core.declarations import option
+from pyeegent.io.event_table import FILE_COLUMNS
 from pyeegent.io.reading import read_events
 from pyeegent.io.tables import values as table_values
 from pyeegent.io.tables.events import UNPLACED, with_seconds
@@ -105,6 +106,9 @@ def choose_events(
                 + (f"eventtype chooses by {types}." if types in table else cure)
             )
         keys = table[column].map(_key)
+        if FILE_COLUMNS.get(column) in table and not set(map(_key, wanted)) <= set(keys):
+            in_file = table[FILE_COLUMNS[column]].map(_key)
+            keys = in_file if set(map(_key, wanted)) <= set(in_file) else keys
         if absent := [value for value in wanted if _key(value) not in set(keys)]:
             present = listing((repr(as_text(x)) for x in table[column].unique().tolist()), 30)
             raise ValueError(f"No event has the {column} {absent[0]!r}. There are {present}.")

@@ -69,7 +69,8 @@ def _channels(header: Sections, data_file: Path) -> tuple[NDArray[np.float64], l
         unplaced = np.isnan(point[0]) and np.isfinite(points).any()
         if kind == "eeg" and unplaced and canonical(label) not in standard_sites():
             kind = "misc"
-        channels.append(Channel(label or str(number), kind, unit, tuple(point)))
+        own = gain if unit == "uV" else None
+        channels.append(Channel(label or str(number), kind, unit, tuple(point), gain=own))
     return np.array(gains)[:, None], channels
 
 

@@ -166,7 +166,9 @@ def open_edf(file: Path) -> Source:
                 pauses += _status_pauses(file, stored, header.rate(signal))
         else:
             scales.append(_signal_scale(header, signal))
-        channels.append(Channel(signal.label, kind, scales[-1].unit, fsample=header.rate(signal)))
+        unit, rate = scales[-1].unit, header.rate(signal)
+        gain = conversion(signal.fields["physical dimension"])[0] if unit == "uV" else None
+        channels.append(Channel(signal.label, kind, unit, fsample=rate, gain=gain))
     if unscaled := [x.label for x, scale in zip(signals, scales, strict=True) if not scale.convert]:
         warn(
             f"In {file}, the physical or digital minimum of {listing(unscaled)} equals its "

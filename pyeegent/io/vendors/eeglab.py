@@ -1,22 +1,25 @@
 """EEGLAB datasets."""
 
-from collections.abc import Sequence
 from dataclasses import replace
-from pathlib import Path, PureWindowsPath
-from typing import Any
+from pathlib import Path
+from typing import Any, NoReturn
 
 import numpy as np
+import xarray as xr
 from numpy.typing import NDArray
 
-from pyeegent.core.arrays import plain_column
-from pyeegent.core.labels import guess_type, known_type
-from pyeegent.io.files import DamagedFileError
-from pyeegent.io.matfile import Struct, as_list, numbers, scalar, substruct
+from pyeegent._messages import listing, warn
+from pyeegent.io.files import UnsupportedFileError
+from pyeegent.io.matfile import Struct, as_list, is_empty, substruct
 from pyeegent.io.pieces import inner_borders
-from pyeegent.io.sensors import in_metres, turn_nose_forward
-from pyeegent.io.source import Channel, Event, Source
+from pyeegent.io.source import Format, Source
+from pyeegent.io.vendors import eeglab_events as events
+from pyeegent.io.vendors.eeglab_channels import read_channels
+from pyeegent.io.vendors.eeglab_fields import number
+from pyeegent.io.vendors.eeglab_samples import stored_samples
 
-_BOOKKEEPING = ("type", "latency", "duration", "epoch", "urevent", "bvtime", "bvmknum")
+_MARKED = "marked_for_rejection"
+_REJECTIONS = ("manual", "thresh", "const", "jp", "kurt", "freq", "global")
 
 
 def is_eeglab(struct: Struct) -> bool:
@@ -24,122 +27,114 @@ def is_eeglab(struct: Struct) -> bool:
     return {"srate", "data", "nbchan"} <= struct.keys()
 
 
-def _number(eeg: Struct, field: str) -> float:
-    return float(numbers(eeg, field).item())
+def _vector(struct: Struct, field: str) -> NDArray[Any]:
+    value = struct.get(field)
+    is_numeric = isinstance(value, np.ndarray) and value.dtype.kind in "biuf"
+    return np.ravel(value) if is_numeric else np.empty(0)  # type: ignore[arg-type]
 
 
-def _data_file(file: Path, named: str) -> Path:
-    """The file of samples, beside the .set. Both may have been renamed since."""
-    candidates = [file.with_suffix(".fdt"), file.with_name(PureWindowsPath(named).name)]
-    if not named.lower().endswith(".fdt"):
-        raise ValueError(f"its samples are in {named!r}, an old layout. Save it again in EEGLAB")
-    for candidate in candidates:
-        if candidate.is_file():
-            return candidate
-    raise FileNotFoundError(
-        f"{file} keeps its samples in {candidates[1].name}, which is missing. Put that file in "
-        "the same folder."
-    )
-
-
-def _samples(file: Path, eeg: Struct) -> NDArray[np.floating]:
-    """Trial x channel x time."""
-    shape = tuple(int(_number(eeg, field)) for field in ("nbchan", "pnts", "trials"))
-    claimed = shape[0] * shape[1] * shape[2]
-    if isinstance(eeg["data"], str):
-        holder = _data_file(file, eeg["data"])
-        held = holder.stat().st_size / 4
-    else:
-        holder, held = file, numbers(eeg, "data").size
-    if held != claimed or min(shape) < 1:
-        raise DamagedFileError(
-            holder,
-            f"it is truncated or belongs to another dataset: it holds {held:.0f} samples, but "
-            f"{file.name} claims {claimed}",
+def _first_sample(file: Path, eeg: Struct, srate: float, pnts: int) -> float:
+    """Where trials start, in samples. EEGLAB rounds `xmin`, but means a whole sample."""
+    xmin, times = number(eeg, "xmin"), _vector(eeg, "times")
+    if np.isnan(xmin):
+        xmin = times[0] / 1000 if times.size else 0.0
+    if not np.isfinite(xmin):
+        raise ValueError(f"its field xmin must be a time in seconds, but is {xmin}")
+    ends = xmin + np.array([0, pnts - 1]) / srate
+    # EEGLAB writes times in milliseconds, and some other programs in seconds.
+    if times.size == pnts and not any(
+        np.allclose(times[[0, -1]] / unit, ends, rtol=1e-6, atol=1.5 / srate) for unit in (1000, 1)
+    ):
+        warn(
+            f"In {file}, the field times runs from {times[0]:g} to {times[-1]:g} ms, but xmin and "
+            f"srate give {1000 * ends[0]:g} to {1000 * ends[1]:g}. As in EEGLAB, those count."
         )
-    samples = eeg["data"] if holder is file else np.fromfile(holder, "<f4")
-    return samples.reshape(shape, order="F").transpose(2, 0, 1)
-
-
-def _channels(eeg: Struct, count: int) -> dict[str, Any]:
-    chanlocs = as_list(eeg.get("chanlocs")) or [{}] * count
-    labels = [str(scalar(x.get("labels")) or f"EEG {k:03}").strip() for k, x in enumerate(chanlocs)]
-    types = [
-        guess_type(label, known_type(scalar(chanloc.get("type")), "eeg"))
-        for label, chanloc in zip(labels, chanlocs, strict=True)
-    ]
-    points = np.array([[scalar(x.get(axis)) for axis in "XYZ"] for x in chanlocs], np.float64)
-    nose = str(scalar(substruct(eeg, "chaninfo").get("nosedir")) or "+X")
-    return {
-        "label": labels,
-        "chantype": types,
-        "chanunit": ["unknown" if kind in ("trigger", "meg", "misc") else "uV" for kind in types],
-        "position": in_metres(turn_nose_forward(points, labels, nose.lower()), None),
-    }
-
-
-def _columns(events: Sequence[Struct]) -> dict[str, NDArray[Any]]:
-    """The user's own fields of some events."""
-    names = dict.fromkeys(name for event in events for name in event if name not in _BOOKKEEPING)
-    return {name: plain_column([scalar(event.get(name)) for event in events]) for name in names}
-
-
-def _timed_events(eeg: Struct) -> tuple[list[Struct], NDArray[np.int64], NDArray[np.float64]]:
-    """The events that have a latency, each one's trial, and its sample in it, counting from 0."""
-    events = [x for x in as_list(eeg.get("event")) if isinstance(scalar(x.get("latency")), float)]
-    events = [event for event in events if np.isfinite(_number(event, "latency"))]
-    samples = np.array([_number(event, "latency") - 1 for event in events])
-    length, count = int(_number(eeg, "pnts")), int(_number(eeg, "trials"))
-    trials = ((samples + 0.5) // length).clip(0, count - 1).astype(np.int64)
-    return events, trials, samples - trials * length
-
-
-def _is_epoched(eeg: Struct) -> bool:
-    return _number(eeg, "trials") > 1 or bool(as_list(eeg.get("epoch")))
-
-
-def _first_sample(eeg: Struct) -> float:
-    """Where epochs start, in samples. EEGLAB rounds `xmin`, but means a whole sample."""
-    position = _number(eeg, "xmin") * _number(eeg, "srate")
+    position = float(xmin * srate)
     return round(position) if abs(position - round(position)) < 0.1 else position
+
+
+def _marked_trials(eeg: Struct, trials: int) -> NDArray[np.bool_]:
+    reject, marked = substruct(eeg, "reject"), np.zeros(trials, bool)
+    for field in (f"{prefix}rej{kind}" for prefix in ("", "ica") for kind in _REJECTIONS):
+        if (flags := _vector(reject, field)).size == trials:
+            marked |= flags > 0
+    return marked
+
+
+def _warn_of_marks(file: Path, eeg: Struct, data: xr.DataArray) -> xr.DataArray:
+    """EEGLAB marks what is to go, and removes it only in a second step."""
+    if _MARKED in data.coords and data[_MARKED].any():
+        warn(
+            f"In {file}, the field reject marks the trials "
+            f"{listing(data['trial'].values[data[_MARKED].values])} (from 0). They are kept. To "
+            f"leave them out, use data.sel(trial=~data.{_MARKED})."
+        )
+    flagged = np.flatnonzero(_vector(substruct(eeg, "reject"), "gcompreject") > 0)
+    if flagged.size and not is_empty(eeg.get("icaweights")):
+        warn(
+            f"In {file}, reject.gcompreject marks {flagged.size} components, which are still in "
+            "the samples. To be rid of them, use pop_subcomp in EEGLAB."
+        )
+    return data
+
+
+def _as_epochs(file: Path, source: Source, pnts: int, columns: dict[str, Any]) -> Source:
+    """A trial cannot be split at a border, so a missing sample parts its two sides."""
+    if inside := [border for border in source.borders if border % pnts]:
+        warn(
+            f"{file} has boundary events inside the trials "
+            f"{listing(dict.fromkeys(border // pnts for border in inside))} (from 0). The first "
+            "sample after each is NaN."
+        )
+    return replace(
+        source,
+        borders=range(pnts, source.length, pnts),
+        gaps=[*source.gaps, *((border, border + 1) for border in inside)],
+        epochs={name: column[: source.length // pnts] for name, column in columns.items()},
+    )
 
 
 def open_eeglab(file: Path, eeg: Struct) -> Source:
     """A dataset, in microvolts."""
-    values, fsample = _samples(file, eeg), _number(eeg, "srate")
-    count, _, width = values.shape
-    known = _channels(eeg, values.shape[1])
-    points = (
-        np.full((values.shape[1], 3), np.nan) if known["position"] is None else known["position"]
+    if not 0 < (srate := number(eeg, "srate")) < np.inf:
+        raise ValueError(f"its field srate must be a rate in Hz, but is {srate}")
+    nbchan, pnts, trials, length, read = stored_samples(file, eeg)
+    is_epoched = trials > 1 or bool(as_list(eeg.get("epoch")))
+    first = _first_sample(file, eeg, srate, pnts)
+    grid = events.Grid(srate, pnts, trials, first, is_epoched)
+    marks = kept = events.read_marks(file, eeg, grid)
+    if length < pnts * trials:
+        ends = (x.trial * pnts + (0 if trials > 1 else x.sample) for x in marks)
+        kept = [mark for mark, end in zip(marks, ends, strict=True) if end < length]
+    borders, gaps = events.breaks(kept, grid)
+    source = Source(
+        read_channels(eeg, nbchan),
+        srate,
+        length,
+        read,
+        inner_borders(borders, length),
+        gaps=gaps,
+        events=lambda: events.as_events(file, kept, grid),
+        code_bits=0,
+        finish=lambda data: _warn_of_marks(file, eeg, data),
     )
-    channels = list(map(Channel, known["label"], known["chantype"], known["chanunit"], points))
-    events, trials, positions = _timed_events(eeg)
-    first = _first_sample(eeg) if _is_epoched(eeg) else 0
+    if not is_epoched:
+        starts = [(first + border) / srate for border in (0, *source.borders)]
+        return replace(source, starts=starts, onset=-first / srate) if first else source
+    held = grid._replace(trials=max(length // pnts, 1))
+    columns = events.trial_columns(eeg, kept, held)
+    if (marked := _marked_trials(eeg, trials)).any():
+        columns[_MARKED] = marked
+    source = _as_epochs(file, source, min(pnts, length), columns)
+    return replace(source, starts=[first / srate] * held.trials)
 
-    def samples(some: Any, start: int, stop: int) -> NDArray[Any]:
-        return values[start // width, :, start % width :][some, : stop - start]
 
-    listed = [
-        Event(
-            (position + first) / fsample,
-            np.nan_to_num(float(scalar(x.get("duration")) or 0)) / fsample,
-            "trigger",
-            scalar(x.get("type")),
-            {name: scalar(x[name]) for name in x if name not in _BOOKKEEPING},
-            int(trial) if _is_epoched(eeg) else None,
-        )
-        for x, trial, position in zip(events, trials, positions, strict=True)
-    ]
-    source = Source(channels, fsample, count * width, samples, events=lambda: listed, code_bits=0)
-    if not _is_epoched(eeg):
-        cuts = np.array([str(x.value).lower() in ("boundary", "-99.0") for x in listed], bool)
-        return replace(source, borders=inner_borders(np.ceil(positions[cuts]), width))
-    locking: list[Struct] = [{}] * count
-    for index in np.argsort(-np.abs(positions + first), kind="stable"):
-        if abs(positions[index] + first) <= 1:
-            locking[trials[index]] = events[index]
-    trialinfo = _columns(locking)
-    if any(locking):
-        trialinfo["event"] = plain_column([scalar(event.get("type")) for event in locking])
-    borders = range(width, count * width, width)
-    return replace(source, borders=borders, starts=[first / fsample] * count, epochs=trialinfo)
+def _refuse_study(file: Path) -> NoReturn:
+    raise UnsupportedFileError(
+        file,
+        "it is an EEGLAB STUDY, which lists datasets but holds no samples. Read its .set files, "
+        "one by one or in a pe.Study",
+    )
+
+
+STUDY = Format("an EEGLAB STUDY", (".study",), _refuse_study)

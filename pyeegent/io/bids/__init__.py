@@ -1,0 +1,1 @@
+"""The sidecars of the Brain Imaging Data Structure."""
