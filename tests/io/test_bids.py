@@ -75,7 +75,8 @@ def test_the_public_sample_equals_its_file(recordings):
     if not folder.is_dir():
         pytest.skip("the folder samples is not beside PYEEGENT_DATA")
     (file,) = folder.rglob("*.edf")
-    with pytest.warns(UserWarning, match="no row for EEG Fp2"):  # its table is of another cap
+    # Its sidecars describe another recording.
+    with pytest.warns(match="no row for EEG Fp2"), pytest.warns(match="SamplingFrequency of 32"):
         data, peer = pe.read(file), mne.io.read_raw_edf(file, verbose="error")
     np.testing.assert_allclose(data[0], 1e6 * peer.get_data(), atol=1e-6)
     assert set(data.chanunit.values) == {"uV"}

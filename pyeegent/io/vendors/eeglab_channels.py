@@ -52,7 +52,7 @@ def _points(chanlocs: Sequence[Struct]) -> Points:
         return np.array([[number(chanloc, field) for chanloc in chanlocs] for field in fields])
 
     points = columns("X", "Y", "Z").T
-    stated = np.isfinite(points).all(axis=1) & points.any(axis=1)
+    stated = np.asarray(np.isfinite(points).all(axis=1) & points.any(axis=1))
     spherical, (theta, radius) = columns("sph_theta", "sph_phi"), columns("theta", "radius")
     # Polar angles run clockwise, and a radius of 0.5 is the equator.
     polar = np.array([-theta, 90 - 180 * radius])

@@ -15,6 +15,7 @@ from pyeegent.io.matfile import Struct, is_empty, numbers, read_mat, scalar
 from pyeegent.kernels.pools import Indices
 
 _FLOAT = np.dtype("<f4")
+_LARGEST_BYTES = 2**40  # a header that claims more is wrong, and not that of a truncated file
 _DATA_FILE = re.compile(r".+\.(fdt\d*|dat)", re.IGNORECASE)
 
 
@@ -103,8 +104,8 @@ def _in_file(file: Path, eeg: Struct) -> Stored:
         f"it holds {size // _FLOAT.itemsize} values, but {file.name} claims {nbchan * claimed} by "
         "nbchan, pnts and trials"
     )
-    if size > frame * claimed:
-        raise DamagedFileError(holder, f"it belongs to another dataset: {mismatch}")
+    if size > frame * claimed or frame * claimed > max(size, _LARGEST_BYTES):
+        raise DamagedFileError(holder, f"it does not belong to this dataset: {mismatch}")
     length = size // frame - (size // frame % pnts if trials > 1 else 0)
     if length < claimed:
         if by_channel or length < 2:  # cut off, the old layout lacks whole channels

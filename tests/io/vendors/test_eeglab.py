@@ -105,7 +105,7 @@ def test_a_cut_off_file_opens_up_to_its_last_whole_sample_or_epoch():
     assert list(data.event.values) == ["a", "b"]
     with pytest.warns(UserWarning, match="truncated"):
         assert list(pe.read_events(write(data="a.fdt", event=events)).value) == ["a", "b"]
-    with pytest.raises(OSError, match="another dataset"):
+    with pytest.raises(OSError, match="not belong to this dataset"):
         pe.read(write(data="a.fdt", pnts=30))
     Path("a.fdt").rename("a.dat")
     with pytest.raises(OSError, match="a.dat: it is truncated"):

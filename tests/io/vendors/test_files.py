@@ -64,7 +64,7 @@ def test_edf_units(unit, gain):
 def test_missing_and_truncated_companions_are_named():
     write_set(ar1(2, 50))
     Path("made.fdt").write_bytes(bytes(200))
-    with pytest.raises(OSError, match="made.fdt.*truncated"):
+    with pytest.warns(UserWarning, match="made.fdt.*truncated"):
         pe.read("made.set")
     Path("made.fdt").unlink()
     with pytest.raises(FileNotFoundError, match="made.set.*made.fdt, which is missing"):
