@@ -10,10 +10,21 @@ from pyeegent.io.companions import file_beside
 from pyeegent.io.matlab import MATLAB
 from pyeegent.io.matrices import MATRIX
 from pyeegent.io.source import Format
+from pyeegent.io.vendors.ant import ANT
 from pyeegent.io.vendors.brainvision import BRAINVISION
+from pyeegent.io.vendors.ctf import CTF
+from pyeegent.io.vendors.curry import CURRY
 from pyeegent.io.vendors.edf import EDF
 from pyeegent.io.vendors.eeglab import STUDY
+from pyeegent.io.vendors.egi_mff import EGI_MFF
+from pyeegent.io.vendors.egi_raw import EGI_RAW
 from pyeegent.io.vendors.fif import FIF
+from pyeegent.io.vendors.gdf import GDF
+from pyeegent.io.vendors.kit import KIT
+from pyeegent.io.vendors.neuroscan import NEUROSCAN
+from pyeegent.io.vendors.nihon import NIHON_KOHDEN
+from pyeegent.io.vendors.persyst import PERSYST
+from pyeegent.io.vendors.xdf import XDF
 
 SAVED = (".h5", ".hdf5", ".nc")
 # Of those that share an ending, the first that recognises a file takes it.
@@ -22,6 +33,17 @@ FORMATS = (
     EDF,
     BRAINVISION,
     FIF,
+    GDF,
+    ANT,
+    NEUROSCAN,
+    NIHON_KOHDEN,
+    CURRY,
+    PERSYST,
+    EGI_RAW,
+    EGI_MFF,
+    CTF,
+    KIT,
+    XDF,
     MATRIX,
     STUDY,
 )

@@ -15,6 +15,7 @@ from pyeegent.io.files import DamagedFileError, UnsupportedFileError
 from pyeegent.io.mne_objects import convert_epochs, foreign_epochs_source
 from pyeegent.io.mne_raw import raw_source, warn_of_projectors
 from pyeegent.io.source import Format, Source, warn_of_cut
+from pyeegent.io.vendors.averages import open_averages
 
 _FILE_ID, _BLOCK_START, _BLOCK_END, _BUFFER = 100, 104, 105, 300
 _AVERAGES, _EPOCHS, _SHIELDED = 104, 373, 119
@@ -87,7 +88,7 @@ def open_fif(file: Path) -> Source | xr.DataArray:
             replace(source, events=partial(_no_events, file)) if source else convert_epochs(epochs)
         )
     if _AVERAGES in content.blocks:
-        raise UnsupportedFileError(file, "it holds averages")
+        return open_averages(file)
     raise UnsupportedFileError(
         file, "it holds no signals, but something else of MNE's, such as an ICA or a montage"
     )
