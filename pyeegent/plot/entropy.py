@@ -1,5 +1,6 @@
 """Entropy over timescale and time."""
 
+import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -10,6 +11,7 @@ from pyeegent._messages import collecting, warn
 from pyeegent.core.times import on_one_axis
 from pyeegent.plot import figures, means
 from pyeegent.plot.scalp import FEWEST_CHANNELS, placed_channels, scalp_map
+from pyeegent.plot.sensor_groups import sensor_groups
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -123,6 +125,38 @@ def _change(values: xr.DataArray) -> tuple[xr.DataArray, str]:
     return change, f"Change from baseline ({words['time']})"
 
 
+def _is_mappable(values: xr.DataArray) -> bool:
+    return "channel" in values.dims and placed_channels(values)[1].shape[0] >= FEWEST_CHANNELS
+
+
+def _curves(
+    groups: dict[str, xr.DataArray], channel: str | Sequence[str] | None, ax: "Axes"
+) -> None:
+    """A curve for each kind of sensor."""
+    for name, group in groups.items():
+        label = f"{name}, n = {group.sizes['channel']}" if len(groups) > 1 else None
+        entropy_curve(group, channel=channel, label=label, ax=ax)
+    if len(groups) > 1:
+        ax.set_title("Mean of each kind of channel")
+    if not any(np.isfinite(line.get_ydata()).any() for line in ax.lines):
+        words = "No value: the signals are flat or too short"
+        ax.text(0.5, 0.5, words, ha="center", transform=ax.transAxes)
+        ax.set(xticks=[], yticks=[])
+    elif (timescales := np.unique(group["timescale"])).size == 1:
+        ax.set_xticks(timescales, [f"{timescales[0]:.3g}"])
+
+
+def _scalp_panel(values: xr.DataArray, ax: "Axes") -> None:
+    """The values on the scalp, or if they have times, their change where it is largest."""
+    peak = None
+    if values.sizes.get("time", 1) > 1:
+        values = _change(values)[0]
+        with collecting():  # this mean only chooses the window
+            size = means.mean_over(means.mean_over(values, ["scale"]) ** 2, ["channel"])
+        peak = float(size.idxmax("time"))
+    scalp_map(values, time=peak, ax=ax)
+
+
 def overview(result: figures.Result, *, channel: str | Sequence[str] | None = None) -> "Figure":
     """Draw a first look at an entropy result, as the command's ``--plot`` does.
 
@@ -134,7 +168,9 @@ def overview(result: figures.Result, *, channel: str | Sequence[str] | None = No
     ----------
     result : xarray.Dataset or xarray.DataArray, shape (channel, scale, ...)
     channel : str or list of str, optional
-        The channels to average outside the scalp map. By default, all EEG.
+        The channels to average outside the scalp map. By default, EEG and each kind of MEG sensor
+        get a curve, and the maps show the first. A note names what is left out, such as channels
+        that are marked as bad.
 
     Returns
     -------
@@ -151,34 +187,35 @@ def overview(result: figures.Result, *, channel: str | Sequence[str] | None = No
 
     values = on_one_axis(figures.main_variable(result), "An overview")
     further = [dim for dim in values.dims if dim not in ("channel", "scale", "time")]
-    timed = values.sizes.get("time", 1) > 1
-    on_scalp = placed_channels(values)[0] if "channel" in values.dims else values[:0]
-    mappable = (
-        len(on_scalp.dropna("channel", how="all")["channel"]) >= FEWEST_CHANNELS
-        if on_scalp.size
-        else False
-    )
-    panels = 1 + 2 * timed + mappable
+    groups, left_out = sensor_groups(values)
+    averaged = groups if channel is None else {"": values}
+    valued = bool(values.notnull().any())
+    timed = valued and values.sizes.get("time", 1) > 1
+    mapped = next((name for name, group in groups.items() if valued and _is_mappable(group)), None)
+    panels = 1 + 2 * timed + (mapped is not None)
     rows, columns = (2, 2) if panels == 4 else (1, panels)
     figure = plt.figure(figsize=(5.2 * columns, 3.9 * rows), layout="constrained")
     axes = iter(figure.subplots(rows, columns, squeeze=False).flat)
+    notes = [left_out] if channel is None else []
     with collecting() as said:
-        entropy_curve(values, channel=channel, ax=next(axes))
+        _curves(averaged, channel, next(axes))
         if timed:
-            pooled, words = means.average(values, further, channel=channel)
+            name, group = next(iter(averaged.items()))
+            pooled, words = means.average(group, further, channel=channel)
             for shown, title in (pooled, words["channel"]), _change(pooled):
                 timescale_map(shown, ax=(ax := next(axes)))
-                ax.set_title(title)
-        if mappable:
-            on_scalp, peak = means.mean_over(on_scalp, further), None
-            if timed:
-                on_scalp = _change(on_scalp)[0]
-                with collecting():  # this mean only chooses the window
-                    size = means.mean_over(means.mean_over(on_scalp, ["scale"]) ** 2, ["channel"])
-                peak = float(size.idxmax("time"))
-            scalp_map(on_scalp, time=peak, ax=next(axes))
+                ax.set_title(f"{name}: {title}" if len(averaged) > 1 else title)
+        if mapped is not None:
+            on_scalp, _, unplaced = placed_channels(groups[mapped])
+            _scalp_panel(means.mean_over(on_scalp, further), ax := next(axes))
+            if len(groups) > 1:
+                ax.set_title(f"{mapped}: {ax.get_title()}")
+            if unplaced.size:
+                notes.append(f"Not on the scalp map: {unplaced.size} without a position")
     for message in dict.fromkeys(said):  # panels may say the same
         warn(message)
     if further:
         figure.suptitle(figures.literal(f"Maps show the mean over {further[0]}"))
+    if note := ". ".join(filter(None, notes)):
+        figure.supxlabel(figures.literal(textwrap.fill(note, 70 * columns)), fontsize="small")
     return figure
