@@ -213,6 +213,12 @@ def test_doubt_about_the_nose_is_said():
         np.testing.assert_allclose(pe.channel_positions(pe.read(recording(NUMBERS))), HEAD)
 
 
+def test_a_broken_table_of_electrodes_costs_no_samples():
+    table("electrodes", "name x y z", "Fz 1 two 3")
+    with pytest.warns(UserWarning, match="position of Fz holds 'two'.*left out"):
+        assert "x" not in pe.read(recording()).coords
+
+
 def test_events_replace_the_files_own_and_cut_trials():
     file = recording(event=structs(type=["S 11"], latency=[101]), xmin=-1.0)
     rows = ["1 n/a stimulus 11 0.4", "n/a n/a response 2 n/a", "3 0.2 response 2 n/a"]

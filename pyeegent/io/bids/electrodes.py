@@ -103,8 +103,13 @@ def _template_landmarks() -> Points:
 
 def with_electrodes(tables: Sequence[tuple[Path, Sequence[Path]]], source: Source) -> Source:
     """The source with the positions of the space that says most."""
-    spaces = [space for space in (_Space(*table) for table in tables) if space.placed]
-    if not spaces:
+    spaces = []
+    for table in tables:
+        try:
+            spaces.append(_Space(*table))
+        except (OSError, ValueError) as fault:  # the samples are of use without positions
+            warn(f"{fault} Its positions are left out.")
+    if not (spaces := [space for space in spaces if space.placed]):
         return source
     labels = [channel.label for channel in source.channels]
 

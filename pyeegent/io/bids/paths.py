@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from pyeegent._messages import listing
+from pyeegent.io.companions import file_beside
 
 _DESCRIPTION = "dataset_description.json"
 _DATATYPES = ("eeg", "meg", "ieeg")
@@ -112,6 +113,11 @@ def find_sidecars(file: Path) -> Sidecars | None:
     )
 
 
+def _has_header(path: Path) -> bool:
+    is_part = path.suffix.lower() in (".eeg", ".dat")
+    return is_part and any(file_beside(path, path.stem + ending) for ending in (".vhdr", ".set"))
+
+
 def refuse_dataset(folder: Path, endings: tuple[str, ...]) -> None:
     """If a folder is a BIDS dataset or a part of one, say which recordings it holds."""
     patterns = ["*", "*/*", "ses-*/*/*", "sub-*/*/*", "sub-*/ses-*/*/*"]
@@ -121,6 +127,7 @@ def refuse_dataset(folder: Path, endings: tuple[str, ...]) -> None:
             for pattern in patterns
             for path in folder.glob(pattern)
             if Name.of(path).is_recording and path.name.lower().endswith(endings)
+            if not _has_header(path)
         }
     )
     if found:
