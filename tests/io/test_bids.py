@@ -11,6 +11,7 @@ import xarray as xr
 
 import pyeegent as pe
 from pyeegent import preprocessing as pre
+from pyeegent.cli import main
 from pyeegent.core.recording import split_trials
 from pyeegent.io.reading import files_of
 from tests.file_makers import write_edf
@@ -110,7 +111,7 @@ def test_rows_go_by_name_and_never_by_position():
 
 
 def test_a_converters_blanket_type_makes_no_eeg_of_the_heart():
-    table("channels", "name type units", "Fz EEG V", "ECG EEG V", "EXG1 EEG V", "m MEGREFMAG")
+    table("channels", "name type units", "Fz SEEG V", "ECG EEG V", "EXG1 EEG V", "m MEGREFMAG")
     with pytest.warns(UserWarning, match=r"lists ECG \(ecg\) as EEG"):
         data = pe.read(recording(["Fz", "ECG", "EXG1", "m"]))
     assert list(data.chantype.values) == ["eeg", "ecg", "eeg", "misc"]
@@ -211,6 +212,21 @@ def test_doubt_about_the_nose_is_said():
     electrodes("sub-01_electrodes.tsv", NUMBERS, NOSE_ALONG_X)
     with pytest.warns(UserWarning, match=r"\+x was assumed"):
         np.testing.assert_allclose(pe.channel_positions(pe.read(recording(NUMBERS))), HEAD)
+
+
+def test_a_study_names_the_cap_and_heeds_a_changed_sidecar():
+    def density(bad):
+        table("channels", "name status", *(f"{x} {'bad' if x == bad else 'good'}" for x in labels))
+        assert main(["run", "study.yaml"]) == 0
+        return pe.history(pe.load("results/all.h5"))[2].outcome["bad_channels"]
+
+    labels = [f"A{k}" for k in range(1, 17)]
+    recording(labels)
+    Path("study.yaml").write_text(
+        "recordings: sub-{subject}_task-a_eeg.set\noutput: results\n"
+        "steps: [{SetCap: {cap: BioSemi 16}}, SurfaceLaplacian, TimelockAnalysis]\n"
+    )
+    assert [density("A3"), density("A9")] == [("A3",), ("A9",)]
 
 
 def test_a_broken_table_of_electrodes_costs_no_samples():

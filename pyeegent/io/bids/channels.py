@@ -22,6 +22,8 @@ _HABITUAL_GAINS = (1.0, 1e6)
 
 
 def _kind(channel: Channel, stated: str) -> str:
+    if stated.lower() in ("ecog", "seeg", "dbs"):  # we have no type of their own for these
+        return channel.kind
     is_reference = stated.lower().startswith(("megref", "megother"))
     return "misc" if is_reference else known_type(stated, channel.kind)
 
