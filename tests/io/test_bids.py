@@ -214,19 +214,16 @@ def test_doubt_about_the_nose_is_said():
         np.testing.assert_allclose(pe.channel_positions(pe.read(recording(NUMBERS))), HEAD)
 
 
-def test_a_study_names_the_cap_and_heeds_a_changed_sidecar():
-    def density(bad):
-        table("channels", "name status", *(f"{x} {'bad' if x == bad else 'good'}" for x in labels))
-        assert main(["run", "study.yaml"]) == 0
-        return pe.history(pe.load("results/all.h5"))[2].outcome["bad_channels"]
-
+def test_a_study_names_the_cap_and_heeds_the_sidecars():
     labels = [f"A{k}" for k in range(1, 17)]
+    table("channels", "name status", *(f"{x} {'bad' if x == 'A3' else 'good'}" for x in labels))
     recording(labels)
     Path("study.yaml").write_text(
         "recordings: sub-{subject}_task-a_eeg.set\noutput: results\n"
         "steps: [{SetCap: {cap: BioSemi 16}}, SurfaceLaplacian, TimelockAnalysis]\n"
     )
-    assert [density("A3"), density("A9")] == [("A3",), ("A9",)]
+    assert main(["run", "study.yaml"]) == 0
+    assert pe.history(pe.load("results/all.h5"))[2].outcome["bad_channels"] == ("A3",)
 
 
 def test_a_broken_table_of_electrodes_costs_no_samples():

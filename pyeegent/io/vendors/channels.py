@@ -31,16 +31,3 @@ def placed(channels: Sequence[Channel], points: NDArray[np.float64] | None) -> l
     if points is None:
         return list(channels)
     return [replace(x, position=tuple(point)) for x, point in zip(channels, points, strict=True)]
-
-
-def in_head_frame(
-    points: NDArray[np.float64],
-    nasion: Sequence[float],
-    left: Sequence[float],
-    right: Sequence[float],
-) -> NDArray[np.float64]:
-    """Positions with x through the ears and y through the nasion, in the unit that they had."""
-    import mne
-
-    move = mne.transforms.get_ras_to_neuromag_trans(*np.array([nasion, left, right], np.float64))
-    return points @ move[:3, :3].T + move[:3, 3]

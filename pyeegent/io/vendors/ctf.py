@@ -12,9 +12,10 @@ from numpy.typing import NDArray
 from pyeegent._messages import listing, warn
 from pyeegent.core.labels import guess_type
 from pyeegent.io.files import DamagedFileError, UnsupportedFileError
+from pyeegent.io.sensors import in_head_frame
 from pyeegent.io.source import Channel, Event, Format, Source, warn_of_cut
 from pyeegent.io.vendors.blocks import Block, Blocks
-from pyeegent.io.vendors.channels import in_head_frame, placed
+from pyeegent.io.vendors.channels import placed
 from pyeegent.io.vendors.parts import contents, decoded, find_part, needed_part
 
 _SENSOR = np.dtype(

@@ -15,9 +15,10 @@ from numpy.typing import NDArray
 
 from pyeegent.core.labels import known_type
 from pyeegent.io.files import DamagedFileError, UnsupportedFileError
+from pyeegent.io.sensors import in_head_frame
 from pyeegent.io.source import Channel, Event, Format, Source, warn_of_cut
 from pyeegent.io.vendors.blocks import Block, Blocks
-from pyeegent.io.vendors.channels import in_head_frame, placed, stated_channel
+from pyeegent.io.vendors.channels import placed, stated_channel
 from pyeegent.io.vendors.parts import contents, find_part, needed_part
 from pyeegent.kernels.pools import Indices
 
