@@ -3,6 +3,7 @@
 import re
 from pathlib import Path
 
+import pandas as pd
 import xarray as xr
 
 from pyeegent import _checks
@@ -12,9 +13,10 @@ from pyeegent.core.text import PathLike
 from pyeegent.io.codes import warn_of_other_meanings
 from pyeegent.io.fieldtrip import structures
 from pyeegent.io.files import replacing
+from pyeegent.io.mat import writing
 from pyeegent.io.matfile import Struct
 from pyeegent.io.tables.values import FORMULA_START
-from pyeegent.io.tidy import tidy_table
+from pyeegent.io.tidy import tidy_parts
 
 _MAT_LIMIT = 2**31 - 2**24  # of one variable in a version 7 file
 
@@ -39,20 +41,10 @@ def _as_structure(container: Container, structure: str | None) -> tuple[str, Str
 
 
 def _write_mat(container: Container, path: PathLike, structure: str | None) -> None:
-    import matio
-
     name, struct = _as_structure(container, structure)
-    arrays = struct["trial"].flat if name == "data" else struct.values()
-    large = sum(getattr(array, "nbytes", 0) for array in arrays) > _MAT_LIMIT
-    # SciPy's writer would do, but Octave cuts short the UTF-8 text that it writes.
+    large = writing.size_in_version7(name, struct) > _MAT_LIMIT
     with replacing(path) as temporary:
-        matio.save_to_mat(
-            temporary,
-            {name: struct},
-            "v7.3" if large else "v7",
-            oned_as="row",
-            do_compression=False,
-        )
+        (writing.write_version73 if large else writing.write_version7)(temporary, name, struct)
     warn_of_other_meanings(Path(path), structures.legends(struct))
 
 
@@ -61,16 +53,20 @@ def _as_plain_text(value: object) -> object:
     return f"'{value}" if isinstance(value, str) and re.match(FORMULA_START, value) else value
 
 
-def _write_csv(container: Container, path: PathLike) -> None:
-    table = tidy_table(container)
+def _without_formulas(table: pd.DataFrame) -> pd.DataFrame:
     for name in table.columns:
         if table[name].dtype.kind not in "biufMm":
             texts = (value for value in table[name].unique() if isinstance(value, str))
             if escaped := {x: _as_plain_text(x) for x in texts if _as_plain_text(x) != x}:
                 table[name] = table[name].replace(escaped)
-    header = [str(_as_plain_text(name)) for name in table.columns]
-    with replacing(path) as temporary:
-        table.to_csv(temporary, index=False, header=header, na_rep="NA", encoding="utf-8")
+    return table
+
+
+def _write_csv(container: Container, path: PathLike) -> None:
+    with replacing(path) as temporary, temporary.open("w", encoding="utf-8", newline="") as stream:
+        for index, table in enumerate(tidy_parts(container)):
+            header = not index and [str(_as_plain_text(name)) for name in table.columns]
+            _without_formulas(table).to_csv(stream, index=False, header=header, na_rep="NA")
 
 
 def export(container: Container, path: PathLike, structure: str | None = None) -> None:

@@ -21,8 +21,9 @@ from pyeegent.core.recording import DIMS
 from pyeegent.core.text import PathLike, existing_file
 from pyeegent.io import checksum, tagged
 from pyeegent.io.files import DamagedFileError, Unchanged, parsing, replacing
-from pyeegent.io.guards import check_hdf5, check_heaps, check_storage
+from pyeegent.io.guards import check_heaps, check_storage, checked_member
 from pyeegent.io.hdf5_output import Output, hdf5_output
+from pyeegent.io.outlines import part_of
 from pyeegent.io.source import Opened
 from pyeegent.kernels.pools import Indices
 
@@ -110,8 +111,6 @@ def _write_variable(
 
 def _read_variable(root: h5py.Group, entry: Mapping[str, Any]) -> xr.Variable:
     node = root[_stored_name(entry["name"])]
-    if node.id.get_storage_size() == 0 and node.size:
-        raise ValueError(f"{node.name} claims more than it holds")
     if h5py.check_string_dtype(node.dtype):
         values = np.asarray(node.asstr()[()], object)
         if entry["json"]:
@@ -226,12 +225,13 @@ def _verified(path: PathLike) -> Unchanged:
         raise ValueError(
             f"{file} was not written by pe.save. pe.read opens recordings in other formats."
         )
+    if not intact:
+        check_heaps(file)
     with _reading(saved) as root:
-        if not intact:
-            check_heaps(file)
-        check_hdf5(file, root)
-        for node in () if intact else root.values():
-            if isinstance(node, h5py.Dataset):
+        layout = json.loads(root.attrs["pyeegent_layout"])
+        for entry in layout["coords"] + layout["data_vars"]:
+            node = checked_member(file, root, _stored_name(entry["name"]))
+            if not intact:
                 check_storage(file, node)
     return saved
 
@@ -312,10 +312,6 @@ def open_saved(path: PathLike) -> Opened | None:
         with _reading(saved) as root:
             times = range(outline.sizes["time"])[columns]
             values = _read_part(root[name], outline.dims, channels, times).astype(dtype, copy=False)
-        # Indexing the outline itself by `channels` would give its blank values real memory.
-        labels = outline.coords.to_dataset().isel(
-            channel=channels, time=columns, missing_dims="ignore"
-        )
-        return xr.DataArray(values, labels.coords, outline.dims, outline.name, outline.attrs)
+        return part_of(outline, values, channels, columns)
 
     return Opened(outline, load_part)

@@ -1,19 +1,21 @@
 """Restoring what an exported structure carries along, as far as it holds after MATLAB's edits."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from pyeegent._messages import listing, warn
 from pyeegent.core.history import Container
 from pyeegent.core.recording import coords_along, sampling_rate, split_trials
 from pyeegent.core.results import ENTROPIES
-from pyeegent.core.times import without_starts
+from pyeegent.core.times import time_shifts, without_starts
 from pyeegent.io.epoch_times import moved_zero
-from pyeegent.io.fieldtrip.recordings import trial_columns
+from pyeegent.io.fieldtrip.recordings import Recording, trial_columns
 from pyeegent.io.matfile import Struct, substruct
 from pyeegent.io.sidecar import Restored, places_among, read_sidecar, restore
+from pyeegent.io.source import portions
 from pyeegent.kernels.pools import Indices
 
 
@@ -22,12 +24,54 @@ def sidecar_of(struct: Struct) -> dict[str, Any]:
     return read_sidecar(substruct(struct, "cfg").get("pyeegent"))
 
 
+def _sums(block: NDArray[Any]) -> NDArray[np.uint64]:
+    """For each place along the first axis, the sum of the bits of its numbers."""
+    values = np.asarray(block, np.float64)
+    others = tuple(range(1, values.ndim))
+    return np.asarray(values.view(np.uint64).sum(others, where=~np.isnan(values)))
+
+
 def fingerprints(container: Container, dim: str) -> list[int]:
     """A checksum of the values at each place along `dim`, whatever their order and padding."""
     if isinstance(container, xr.Dataset):
         container = next(container[name] for name in ENTROPIES if name in container)
-    parts = (np.asarray(x, np.float64) for x in container.transpose(dim, ...).values)
-    return [int(x[~np.isnan(x)].view(np.uint64).sum()) for x in parts]
+    values = container.transpose(dim, ...).values
+    values = values[:, None] if values.ndim == 1 else values
+    marks, length = np.zeros(len(values), np.uint64), values.shape[-1]
+    for first, stop in portions(0, length, max(values[..., :1].size, 1), values.size):
+        marks += _sums(values[..., first:stop])
+    return list(marks.tolist())
+
+
+class Survey(NamedTuple):
+    """Each trial's checksum; and in a recording, its start and length without any padding."""
+
+    marks: list[int]
+    starts: Any = None
+    lengths: Any = None
+
+
+def _survey(container: Container, dim: str) -> Survey:
+    if isinstance(container, xr.Dataset):
+        return Survey(fingerprints(container, dim))
+    trials, starts = split_trials(container)
+    return Survey(fingerprints(container, dim), starts, [trial.shape[1] for trial in trials])
+
+
+def survey_in_file(recording: Recording) -> Survey:
+    """The survey of a recording that is not in memory."""
+    lengths = recording.trials.lengths
+    marks, firsts, stops = np.zeros(len(lengths), np.uint64), lengths.copy(), np.zeros_like(lengths)
+    for rows, first, block in recording.trials.blocks(np.zeros_like(lengths), lengths):
+        marks[rows] += _sums(block)
+        present, places = ~np.isnan(block).all(axis=1), first + np.arange(block.shape[2])
+        firsts[rows] = np.minimum(
+            firsts[rows], np.where(present, places, firsts[rows, None]).min(1)
+        )
+        stops[rows] = np.maximum(stops[rows], np.where(present, places + 1, 0).max(1))
+    columns = np.where(stops > 0, recording.columns + firsts, 0)
+    starts = recording.outline["time"].values[columns] + time_shifts(recording.outline)
+    return Survey(list(marks.tolist()), starts, np.maximum(stops - firsts, 0))
 
 
 def _keys(values: Any, resolution: float = 0) -> list[str]:
@@ -46,7 +90,7 @@ def _rows_by_columns(columns: dict[str, tuple[list[str], list[str]]]) -> Indices
 
 
 def _rows(
-    container: Container, struct: Struct, sidecar: dict[str, Any], dim: str
+    container: Container, struct: Struct, sidecar: dict[str, Any], dim: str, survey: Survey
 ) -> Indices | None:
     """Which of the exported trials, or conditions, these are: by their values, else their info."""
     stored, count = sidecar["coords"], container.sizes[dim]
@@ -61,7 +105,7 @@ def _rows(
             old, new = _keys(stored[name][1], resolution), _keys(values, resolution)
             if set(new) <= set(old):  # else it was edited, and tells nothing
                 columns[name] = old, new
-    rows = places_among(marks, fingerprints(container, dim)) if len(set(marks)) == before else None
+    rows = places_among(marks, survey.marks) if len(set(marks)) == before else None
     if rows is not None:
         left = [x for x, (old, new) in columns.items() if old == new != [old[k] for k in rows]]
         if left and is_recording:
@@ -90,11 +134,12 @@ def _with_stored_types(
     return restored
 
 
-def _with_moved_zeros(data: xr.DataArray, sidecar: dict[str, Any], rows: Indices) -> xr.DataArray:
+def _with_moved_zeros(
+    data: xr.DataArray, sidecar: dict[str, Any], rows: Indices, survey: Survey
+) -> xr.DataArray:
     """Follow a shift of the times, as `onset` does by `sampleinfo`. A crop is no shift."""
-    trials, starts = split_trials(data)
-    whole = sidecar["lengths"][rows] == [trial.shape[1] for trial in trials]
-    moved = np.where(whole, starts - sidecar["starts"][rows], 0)
+    whole = sidecar["lengths"][rows] == survey.lengths
+    moved = np.where(whole, survey.starts - sidecar["starts"][rows], 0)
     if np.abs(moved).max() <= 0.5 / sampling_rate(data):
         return data
     stored = sidecar["coords"]
@@ -111,7 +156,7 @@ def _with_moved_zeros(data: xr.DataArray, sidecar: dict[str, Any], rows: Indices
     return moved_zero(data, moved, untouched)
 
 
-def apply_sidecar(container: Restored, struct: Struct) -> Restored:
+def apply_sidecar(container: Restored, struct: Struct, survey: Survey | None = None) -> Restored:
     """Restore what `export` put into a structure. What MATLAB can see and edit wins."""
     sidecar = sidecar_of(struct)
     if not sidecar:
@@ -119,7 +164,8 @@ def apply_sidecar(container: Restored, struct: Struct) -> Restored:
     stored, keep = sidecar["coords"], [str(name) for name in container.coords]
     dim, rows = sidecar.get("last_dimension") or "trial", None
     if dim in container.dims and dim in stored:
-        rows = _rows(container, struct, sidecar, dim)
+        survey = survey or _survey(container, dim)
+        rows = _rows(container, struct, sidecar, dim, survey)
         if rows is None:
             warn(
                 f"Along {dim}, the structure was changed in MATLAB in a way that cannot be "
@@ -129,10 +175,10 @@ def apply_sidecar(container: Restored, struct: Struct) -> Restored:
             if container.sizes[dim] > len(stored[dim][1]):  # the rest is of another recording
                 return container
         elif "starts" in sidecar and isinstance(container, xr.DataArray):
-            moved = np.abs(split_trials(container)[1] - sidecar["starts"][rows]).max()
+            moved = np.abs(survey.starts - sidecar["starts"][rows]).max()
             keep += ["onset"] * bool(moved > 0.5 / sampling_rate(container))
     restored = restore(container, sidecar, keep, {dim: rows})
     restored = _with_stored_types(restored, container, stored, rows)
-    if rows is not None and "lengths" in sidecar and isinstance(restored, xr.DataArray):
-        return _with_moved_zeros(restored, sidecar, rows)  # type: ignore[return-value]
+    if survey and rows is not None and "lengths" in sidecar and isinstance(restored, xr.DataArray):
+        return _with_moved_zeros(restored, sidecar, rows, survey)  # type: ignore[return-value]
     return restored

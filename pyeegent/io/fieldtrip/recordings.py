@@ -1,6 +1,7 @@
 """FieldTrip's raw, component and timelock structures."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,129 +11,38 @@ from numpy.typing import NDArray
 
 from pyeegent._messages import warn
 from pyeegent.core.arrays import from_array, plain_column, trialinfo_columns
-from pyeegent.core.labels import guess_type, known_type
-from pyeegent.core.recording import GRID_TOLERANCE, rate_of
-from pyeegent.io.matfile import Struct, as_list, is_empty, numbers, scalar, substruct
-from pyeegent.io.sensors import in_metres, turn_nose_forward
+from pyeegent.core.limits import require_room
+from pyeegent.core.recording import DIMS
+from pyeegent.io.fieldtrip.channels import channel_details
+from pyeegent.io.fieldtrip.samples import SAMPLE_FIELDS, Trials, trials_of
+from pyeegent.io.mat.objects import import_matio
+from pyeegent.io.mat.values import Undecoded
+from pyeegent.io.matfile import Struct, as_list, is_empty, scalar, substruct
+from pyeegent.io.outlines import part_of
+from pyeegent.io.pieces import Axis
+from pyeegent.kernels.pools import Indices
 
-_NOSE_ALONG_X = ("ctf", "4d", "bti", "eeglab", "eeglab-hj", "als", "yokogawa")
-_NOSE_ALONG_Y = ("neuromag", "itab", "ras", "mni", "spm", "acpc", "tal", "fsaverage", "scanras")
-_SAMPLE_FIELDS = ("trial", "individual", "avg")
 COMPONENT_FIELDS = ("topo", "unmixing", "topolabel")
 
 
 def is_recording(struct: Struct) -> bool:
     """Whether a structure holds FieldTrip time series."""
-    return {"label", "time"} <= struct.keys() and any(name in struct for name in _SAMPLE_FIELDS)
+    return {"label", "time"} <= struct.keys() and any(name in struct for name in SAMPLE_FIELDS)
 
 
-def labels_of(struct: Struct) -> list[str]:
-    """The field `label`."""
-    return [str(scalar(label)) for label in as_list(struct.get("label"))]
+def _decoded(info: Undecoded) -> Any:
+    found = info.with_matio() if info.with_matio else None
+    return found if isinstance(found, pd.DataFrame | np.ndarray) else info
 
 
-def shaped(values: NDArray[Any], shape: Sequence[int], field: str) -> NDArray[Any]:
-    """Put back the axes of length 1 that MATLAB drops. The first may be -1, for any length."""
-    if shape[0] == -1:
-        shape = [values.shape[0], *shape[1:]]
-    if [size for size in values.shape if size != 1] != [size for size in shape if size != 1]:
-        raise ValueError(
-            f"its {field} is {values.shape}, but its labels and axes say {tuple(shape)}"
-        )
-    return values.reshape(shape)
-
-
-def _trials_and_times(struct: Struct, width: int) -> tuple[list[NDArray[Any]], list[NDArray[Any]]]:
-    if isinstance(struct.get("trial"), list):
-        trials, times = struct["trial"], as_list(struct["time"])
-        if len(trials) != len(times) or not trials:
-            raise ValueError(f"it has {len(trials)} trials, and {len(times)} time axes")
-        times = [numbers({"time": axis}, "time").ravel() for axis in times]
-        trials = [numbers({"trial": trial}, "trial") for trial in trials]
-        return [
-            shaped(trial, (width, axis.size), f"trial{{{k + 1}}}")
-            if trial.size or axis.size
-            else np.empty((width, 0))
-            for k, (trial, axis) in enumerate(zip(trials, times, strict=True))
-        ], times
-    field = next(name for name in _SAMPLE_FIELDS if name in struct)
-    axis, values = numbers(struct, "time").ravel(), numbers(struct, field)
-    dimord = str(struct.get("dimord", "chan_time"))
-    if not dimord.endswith("chan_time"):
-        raise ValueError(
-            f"its dimord is {dimord!r}. Convert it with ft_checkdata(data, 'datatype', 'raw')"
-        )
-    count = max(values.size // max(width * axis.size, 1), 1)
-    return list(shaped(values, (count, width, axis.size), field)), [axis] * count
-
-
-def _sampling_rate(struct: Struct, times: Sequence[NDArray[Any]]) -> float:
-    """The rate that the time axes bear out. `fsample` is exact where it agrees with them."""
-    longest = max(times, key=len)
-    if longest.size < 2 or not longest[-1] > longest[0]:
-        raise ValueError("none of its trials has a rising time axis of two samples or more")
-
-    def first_misfit(rate: float) -> int | None:
-        for index, axis in enumerate(times):
-            even = axis[:1].astype(np.float64) + np.arange(axis.size) / rate
-            rounding = 2 * np.spacing(np.abs(axis).max(initial=0))
-            if not (np.abs(axis - even) <= GRID_TOLERANCE / rate + rounding).all():
-                return index
-        return None
-
-    stated = scalar(struct.get("fsample"))
-    if isinstance(stated, float) and stated > 0 and first_misfit(stated) is None:
-        return stated
-    rate = rate_of(longest if longest.dtype.kind == "f" else longest.astype(np.float64))
-    if (misfit := first_misfit(rate)) is not None:
-        raise ValueError(
-            f"its time{{{misfit + 1}}} does not rise in even steps of 1/{rate:g} s. Resample it "
-            "with ft_resampledata"
-        )
-    if isinstance(stated, float):
-        warn(f"fsample is {stated:g} Hz, but the time axes give {rate:g} Hz, which was used.")
-    return rate
-
-
-def _by_label(source: Struct, field: str) -> dict[str, Any]:
-    values = source.get(field)
-    values = list(values) if isinstance(values, np.ndarray) else as_list(values)
-    labels = labels_of(source)
-    return dict(zip(labels, values, strict=True)) if len(labels) == len(values) else {}
-
-
-def channel_details(struct: Struct) -> dict[str, Any]:
-    """Labels, types, units and positions, as `from_array` takes them."""
-    labels = labels_of(struct)
-    header = substruct(struct, "hdr")
-    sensors = [substruct(struct, name) or substruct(header, name) for name in ("grad", "elec")]
-    types: dict[str, Any] = dict.fromkeys(labels_of(sensors[0]), "meg")
-    units: dict[str, Any] = {}
-    points = np.full((len(labels), 3), np.nan)
-    for source in sensors[0], header, struct:
-        types |= {k: x for k, x in _by_label(source, "chantype").items() if known_type(x, "")}
-        units |= _by_label(source, "chanunit")
-    for source in sensors:
-        field = next((name for name in ("chanpos", "elecpos", "pnt") if name in source), "")
-        places = _by_label(source, field)
-        if places.keys() & set(labels):
-            system = str(source.get("coordsys") or source.get("type", "")).lower()
-            ctf = not system and "MLC11" in places
-            nose = "+x" if ctf or system.startswith(_NOSE_ALONG_X) else None
-            nose = "+y" if system.startswith(_NOSE_ALONG_Y) else nose
-            turned = turn_nose_forward(np.array(list(places.values()), float), list(places), nose)
-            if (metres := in_metres(turned, scalar(source.get("unit")))) is not None:
-                places = dict(zip(places, metres, strict=True))
-                points = np.array(
-                    [places.get(x, old) for x, old in zip(labels, points, strict=True)]
-                )
-    usual = "component" if "topolabel" in struct else "eeg"
-    return {
-        "label": labels,
-        "chantype": [guess_type(x, known_type(types.get(x), usual)) for x in labels],
-        "chanunit": [scalar(units.get(label)) or "unknown" for label in labels],
-        "position": None if np.isnan(points).all() else points,
-    }
+def _warn_of_lost_trialinfo(info: Any, count: int) -> None:
+    cause = f"it could not be decoded as one row for each of the {count} trials. If it is a table,"
+    if isinstance(info, Undecoded) and info.with_matio and import_matio() is None:
+        cause = f"a MATLAB {info.kind} needs the package mat-io. Install that if you can, or else"
+    warn(
+        f"trialinfo was left out: {cause} convert it in MATLAB with "
+        "data.trialinfo = table2array(data.trialinfo), and save again."
+    )
 
 
 def trial_columns(struct: Struct, count: int) -> dict[str, Any]:
@@ -140,6 +50,8 @@ def trial_columns(struct: Struct, count: int) -> dict[str, Any]:
     info = struct.get("trialinfo")
     if is_empty(info):
         return {}
+    if isinstance(info, Undecoded):
+        info = _decoded(info)
     if isinstance(info, pd.DataFrame) and len(info) == count:
         return {str(name): np.asarray(info[name]) for name in info}
     if isinstance(info, list) and len(info) % count == 0 and all(isinstance(x, dict) for x in info):
@@ -152,11 +64,7 @@ def trial_columns(struct: Struct, count: int) -> dict[str, Any]:
     elif isinstance(info, np.ndarray) and info.ndim == 2 and count in (len(info), info.size):
         columns = list(info.reshape(count, -1).T)
     else:
-        warn(
-            f"trialinfo was left out: it could not be decoded as one row for each of the {count} "
-            "trials. If it is a table, convert it in MATLAB with "
-            "data.trialinfo = table2array(data.trialinfo), and save again."
-        )
+        _warn_of_lost_trialinfo(info, count)
         return {}
     cfg = substruct(struct, "cfg")
     names, levels = as_list(cfg.get("trialinfo_columns")), as_list(cfg.get("trialinfo_levels"))
@@ -179,27 +87,59 @@ def _as_texts(column: NDArray[Any], texts: list[Any], codes: Any) -> NDArray[Any
     return column if (places < 0).any() else np.array(texts)[places]
 
 
-def read_recording(struct: Struct) -> xr.DataArray:
-    """A raw, component or timelock structure as a recording. An average is one trial."""
-    channels = channel_details(struct)
-    trials, times = _trials_and_times(struct, len(channels["label"]))
-    fsample = _sampling_rate(struct, times)
-    starts = np.array([axis[0] if axis.size else 0 for axis in times], np.float64)
-    if times[0].dtype == np.float32:  # undo its rounding, so that the trials share a grid
-        whole = np.round(starts * fsample) / fsample
-        starts = np.where(np.abs(whole - starts) <= 2**-22 * np.abs(starts), whole, starts)
-    per_trial = "trial" in struct or "individual" in struct
-    trialinfo = trial_columns(struct, len(trials)) if per_trial else {}
-    sampleinfo = struct.get("sampleinfo")
-    if per_trial and isinstance(sampleinfo, np.ndarray) and sampleinfo.shape == (len(trials), 2):
+def _trial_information(struct: Struct, trials: Trials) -> dict[str, Any]:
+    if "trial" not in struct and "individual" not in struct:
+        return {}
+    count = len(trials.lengths)
+    trialinfo, sampleinfo = trial_columns(struct, count), struct.get("sampleinfo")
+    if isinstance(sampleinfo, np.ndarray) and sampleinfo.shape == (count, 2):
         if "onset" in trialinfo:
             trialinfo["trialinfo_onset"] = trialinfo.pop("onset")
-        if (sampleinfo[:, 1] - sampleinfo[:, 0] + 1 == [x.shape[1] for x in trials]).all():
-            trialinfo["onset"] = (sampleinfo[:, 0] - 1.0) / fsample - starts
+        if (sampleinfo[:, 1] - sampleinfo[:, 0] + 1 == trials.lengths).all():
+            trialinfo["onset"] = (sampleinfo[:, 0] - 1.0) / trials.fsample - trials.starts
         else:
             warn(
                 "sampleinfo does not fit the trials' lengths, as after cropping or resampling by "
                 "hand, so the trials get no onset. Mend or remove that field in MATLAB."
             )
-    data = from_array(trials, fsample, tmin=starts, trialinfo=trialinfo, **channels)
-    return data.assign_attrs({name: struct[name] for name in COMPONENT_FIELDS if name in struct})
+    return trialinfo
+
+
+@dataclass(frozen=True)
+class Recording:
+    """A structure's coordinates, and the way to its samples."""
+
+    outline: xr.DataArray
+    trials: Trials
+    columns: Indices  # where each trial begins along `time`
+
+    def load(self, channels: Indices, columns: slice = slice(None)) -> xr.DataArray:
+        """These channels, over a stretch of `time`."""
+        start, stop, _ = columns.indices(self.outline.sizes["time"])
+        shape = len(self.columns), len(channels), max(stop - start, 0)
+        require_room(
+            np.prod(shape, dtype=float),
+            "{:,} trials of {:,} channels and {:,} samples".format(*shape),
+            "Read a part with channel= or latency=.",
+        )
+        values, shifts = np.full(shape, np.nan), self.columns - start
+        bounds = (np.clip(edge - shifts, 0, self.trials.lengths) for edge in (0, shape[2]))
+        for rows, first, block in self.trials.blocks(*bounds):
+            column = first + shifts[rows.start]
+            values[rows, :, column : column + block.shape[2]] = block[:, channels]
+        return part_of(self.outline, values, channels, slice(start, stop))
+
+
+def open_structure(struct: Struct) -> Recording:
+    """A raw, component or timelock structure as a recording. An average is one trial."""
+    channels = channel_details(struct)
+    trials = trials_of(struct, len(channels["label"]))
+    axis = Axis.of(trials.starts, trials.lengths, trials.fsample)
+    shape = len(trials.lengths), trials.width, axis.width
+    stub = from_array(
+        np.zeros((*shape[:2], 2)), 1.0, trialinfo=_trial_information(struct, trials), **channels
+    )
+    known: dict[Hashable, Any] = dict(stub.drop_vars("time").coords.variables)
+    attrs = {name: struct[name] for name in COMPONENT_FIELDS if name in struct}
+    outline = xr.DataArray(np.broadcast_to(0.0, shape), axis.coords | known, DIMS, attrs=attrs)
+    return Recording(outline, trials, axis.columns)

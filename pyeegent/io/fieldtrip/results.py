@@ -1,21 +1,29 @@
 """FieldTrip structures that hold results: multiscale entropy, and the ERPs that we exported."""
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 import xarray as xr
 
 from pyeegent._messages import warn
 from pyeegent.core.results import ENTROPIES, entropy_result
-from pyeegent.io.fieldtrip.edits import sidecar_of
-from pyeegent.io.fieldtrip.recordings import labels_of, read_recording, shaped
+from pyeegent.io.fieldtrip.channels import labels_of
+from pyeegent.io.fieldtrip.edits import apply_sidecar, sidecar_of, survey_in_file
+from pyeegent.io.fieldtrip.recordings import open_structure
+from pyeegent.io.fieldtrip.samples import check_shape
 from pyeegent.io.matfile import Struct, is_empty, numbers, substruct
+from pyeegent.io.source import Opened
 
 _COUNTS = ("matches_m", "matches_m1", "ntrials")
 
 
-def _typed(name: str, values: np.ndarray) -> np.ndarray:
-    """Counts as integers, unless they have been averaged."""
+def _variable(struct: Struct, name: str, shape: Sequence[int]) -> np.ndarray:
+    """A field in this shape. Counts are integers, unless they have been averaged."""
+    values = numbers(struct, name)
+    check_shape(values.shape, shape, name)
     whole = name in (*_COUNTS, "dof") and bool((values == values.round()).all())
-    return values.astype(np.int64 if whole else np.float64)
+    return values.reshape(shape).astype(np.int64 if whole else np.float64, copy=False)
 
 
 def is_entropy(struct: Struct) -> bool:
@@ -55,7 +63,7 @@ def read_entropy(struct: Struct) -> xr.Dataset:
         axes[last] = np.arange(values.size // bins)
     shape = [np.size(axis) for axis in axes.values()]  # type: ignore[arg-type]
     variables = {
-        name: _typed(name, shaped(numbers(struct, name), shape, name))
+        name: _variable(struct, name, shape)
         for name in (*ENTROPIES, "r", *_COUNTS)
         if name in struct
     }
@@ -69,10 +77,21 @@ def read_entropy(struct: Struct) -> xr.Dataset:
 
 def read_time_series(struct: Struct) -> xr.DataArray | xr.Dataset:
     """A recording; or, for an ERP that `export` wrote, the result that it was."""
-    data, names = read_recording(struct), sidecar_of(struct).get("variables")
+    recording, names = open_structure(struct), sidecar_of(struct).get("variables")
     if not names:
-        return data
+        return recording.load(np.arange(recording.trials.width))
+    data = recording.outline
     shape, dims = data.shape[1:], data.dims[1:]
-    arrays = {name: shaped(numbers(struct, name), shape, name) for name in names if name in struct}
-    variables = {name: (dims, _typed(name, x)) for name, x in arrays.items()}
+    variables = {name: (dims, _variable(struct, name, shape)) for name in names if name in struct}
     return xr.Dataset(variables, {dim: data[dim].variable for dim in dims})
+
+
+def open_time_series(struct: Struct) -> Opened | xr.Dataset:
+    """As `read_time_series` with its sidecar. A recording's `load` also takes a slice of `time`."""
+    if (sidecar := sidecar_of(struct)).get("variables"):
+        return apply_sidecar(read_time_series(struct), struct)  # type: ignore[return-value]
+    recording = open_structure(struct)
+    if sidecar:
+        outline = apply_sidecar(recording.outline, struct, survey_in_file(recording))
+        recording = replace(recording, outline=outline)
+    return Opened(recording.outline, recording.load)

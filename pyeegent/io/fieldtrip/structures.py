@@ -124,9 +124,8 @@ def raw_structure(data: xr.DataArray) -> Struct:
     if len(data.attrs.get("unmixing", ())) == data.sizes["channel"]:
         struct |= {name: data.attrs[name] for name in COMPONENT_FIELDS if name in data.attrs}
         struct["topolabel"] = _cell(struct.get("topolabel", []))
-        data = data.drop_attrs(deep=False).assign_attrs(
-            {key: value for key, value in data.attrs.items() if key not in COMPONENT_FIELDS}
-        )
+        data = data.copy(deep=False)
+        data.attrs = {key: x for key, x in data.attrs.items() if key not in COMPONENT_FIELDS}
     sidecar = write_sidecar(
         data, ["time"], marks=fingerprints(data, "trial"), starts=starts, lengths=lengths
     )
@@ -161,7 +160,7 @@ def entropy_structure(result: xr.Dataset) -> Struct:
     result, last = _with_axes(result, _ENTROPY_AXES)
     timescales = result["timescale"].values[None]
     trialinfo, legend = _trialinfo_fields(result, last, ()) if last else ({}, {})
-    arrays = {str(name): x.values.astype(np.float64) for name, x in result.data_vars.items()}
+    arrays = {str(name): np.asarray(x, np.float64) for name, x in result.data_vars.items()}
     if odd := [name for name in arrays if not re.fullmatch(r"[A-Za-z]\w{0,62}", name, re.ASCII)]:
         raise ValueError(f"MATLAB cannot have a field named {listing(odd)}. Rename it.")
     marks = fingerprints(result, last) if last else None

@@ -75,7 +75,7 @@ def test_trialinfo_as_a_table(version, monkeypatch):
     data = pe.read("made.mat")
     assert (data.rt.values.tolist(), data.side.values.tolist()) == ([0.4, 0.5], ["left", "right"])
 
-    def only_raw(file, raw_data=False, load=matio.load_from_mat):
+    def only_raw(file, raw_data=False, load=matio.load_from_mat, **options):
         if not raw_data:
             raise KeyError("a kind of table that the reader does not know")
         return load(file, raw_data=True)
@@ -106,7 +106,7 @@ def test_time_axes_outrank_a_stale_fsample():
     [
         ({"trial": cell(ar1(9, 2))}, r"trial\{1\} is \(9, 2\)"),
         ({"time": cell(np.arange(9.0)[None] ** 2)}, "even steps"),
-        ({"label": cell("Fz", "Fz")}, "repeat"),
+        ({"label": cell("Fz", "Cz", "Pz")}, "labels and axes say"),
         ({"trial": cell(ar1(2, 9) * 1j)}, "real numbers"),
     ],
 )
