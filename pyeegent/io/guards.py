@@ -43,16 +43,14 @@ def too_intricate(file: Path) -> OSError:
 
 
 def check_dataset(
-    file: Path, total: int, node: h5py.h5d.DatasetID, itemsize: int, name: str
+    file: Path, total: int, node: h5py.h5d.DatasetID, claimed: int, name: str
 ) -> None:
     """Refuse a dataset that lies in another file, or lacks storage in this one of `total` bytes."""
     settings = node.get_create_plist()
     if settings.get_external_count() or settings.get_layout() == h5py.h5d.VIRTUAL:
         raise DamagedFileError(file, f"{name} keeps its data in another file")
     stored = min(node.get_storage_size(), total)
-    if math.prod(node.shape) * itemsize > stored * (
-        _MAX_COMPRESSION if settings.get_nfilters() else 1
-    ):
+    if claimed > stored * (_MAX_COMPRESSION if settings.get_nfilters() else 1):
         raise overclaim(file, name)
 
 
@@ -61,7 +59,7 @@ def checked_member(file: Path, root: h5py.Group, name: str) -> h5py.Dataset:
     if not isinstance(root.get(name, getlink=True), h5py.HardLink | None):
         raise link_error(file, name)
     node = root[name]
-    check_dataset(file, file.stat().st_size, node.id, node.dtype.itemsize, name)
+    check_dataset(file, file.stat().st_size, node.id, node.nbytes, name)
     return node
 
 

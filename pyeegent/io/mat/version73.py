@@ -62,21 +62,30 @@ class _File:
         return [] if store is None else reader.cell(reader.member(store, "MCOS"), 0)
 
 
-def _attribute(node: Any, name: bytes) -> Any:
+_type_in_memory = cache(h5t.py_create)
+
+
+def _attribute(node: Any, name: bytes, dtype: str) -> Any:
     """An attribute that is one number or a word, or else None."""
     if not h5a.exists(node, name):
         return None
     attribute = h5a.open(node, name)
-    found = np.empty(attribute.shape, attribute.dtype)
-    attribute.read(found)
-    value = found.item()
-    return value.decode("latin-1") if isinstance(value, bytes) else value
+    found = np.zeros(attribute.shape, dtype)
+    try:
+        attribute.read(found, _type_in_memory(found.dtype))
+    except (OSError, TypeError):  # text of variable length, or in UTF-8, as other writers have it
+        found[...] = h5py.HLObject(node).attrs[name.decode()]
+    return found.item()
 
 
-def _all_of(node: h5d.DatasetID, dtype: Any, stored_as: Any = None) -> NDArray[Any]:
-    found = np.empty(node.shape, dtype)
-    node.read(h5s.ALL, h5s.ALL, found, stored_as)
+def _read(node: h5d.DatasetID, shape: tuple[int, ...], dtype: np.dtype[Any]) -> NDArray[Any]:
+    found = np.empty(shape, dtype)
+    node.read(h5s.ALL, h5s.ALL, found, _type_in_memory(dtype))
     return found
+
+
+def _class_of(node: Any) -> str:
+    return str((_attribute(node, b"MATLAB_class", "S256") or b"").decode("latin-1"))
 
 
 @dataclass(frozen=True)
@@ -103,14 +112,22 @@ class _Reader:
             raise guards.too_intricate(self.file.path)
         self.file.seen.add(address)
 
-    def _check(self, node: h5d.DatasetID, itemsize: int) -> None:
-        guards.check_dataset(self.file.path, self.file.size, node, itemsize, "a variable")
+    def _checked_shape(self, node: h5d.DatasetID, itemsize: int) -> tuple[int, ...]:
+        shape: tuple[int, ...] = node.shape
+        claimed = math.prod(shape) * itemsize
+        guards.check_dataset(self.file.path, self.file.size, node, claimed, "a variable")
+        return shape
+
+    def _all_of(self, node: h5d.DatasetID, dtype: np.dtype[Any]) -> NDArray[Any]:
+        return _read(node, self._checked_shape(node, dtype.itemsize), dtype)
 
     def cell(self, node: h5d.DatasetID, depth: int) -> list[Any]:
-        self._check(node, 8)
-        addresses = _all_of(node, np.uint64, h5t.STD_REF_OBJ).ravel().tolist()
+        shape = self._checked_shape(node, 8)
+        addresses, references = np.empty(shape, np.uint64), np.empty(shape, h5py.ref_dtype)
+        node.read(h5s.ALL, h5s.ALL, addresses, h5t.STD_REF_OBJ)
+        node.read(h5s.ALL, h5s.ALL, references)
         items = []
-        for address, reference in zip(addresses, _all_of(node, h5py.ref_dtype).flat, strict=True):
+        for address, reference in zip(addresses.ravel().tolist(), references.flat, strict=True):
             if address in self.file.empties:
                 items.append(self.file.empties[address])
             else:
@@ -127,34 +144,34 @@ class _Reader:
             return self._numbers(node, dtype)
         if may_wait and not self.raw and (dtype is None or dtype.kind == "O"):
             return self._deferred(self.value, node, depth)
-        kind = _attribute(node, b"MATLAB_class")
+        kind = _class_of(node)
         if dtype is None:
             if h5a.exists(node, b"MATLAB_sparse"):
                 return Undecoded("sparse matrix")
-            if kind in (None, "struct") or _attribute(node, b"MATLAB_object_decode") == _OLD_OBJECT:
+            if (
+                kind in ("", "struct")
+                or _attribute(node, b"MATLAB_object_decode", "i8") == _OLD_OBJECT
+            ):
                 return self._structure(node, depth)
             return Undecoded(kind)
         if dtype.kind == "O":
             return self.cell(node, depth)
-        if dtype.itemsize == 8 and _attribute(node, b"MATLAB_empty"):
+        if dtype.itemsize == 8 and _attribute(node, b"MATLAB_empty", "i8"):
             return self._empty(node, kind)
         if kind == "char":
-            self._check(node, dtype.itemsize)
             codec = {1: "utf-8", 2: "utf-16-le", 4: "utf-32-le"}[dtype.itemsize]
-            units = _all_of(node, dtype.newbyteorder("<"))
+            units = self._all_of(node, dtype.newbyteorder("<"))
             return values.decoded_rows(units, units.shape[-1], codec)
         if not self.raw and h5a.exists(node, b"MATLAB_object_decode"):
             return self._object(node, kind)
         if dtype.names:
-            self._check(node, dtype.itemsize)
-            parts = _all_of(node, dtype).T
+            parts = self._all_of(node, dtype).T
             return parts["real"] + 1j * parts["imag"]
         return self._numbers(node, dtype, is_logical=kind == "logical")
 
     def _empty(self, node: h5d.DatasetID, kind: str) -> Any:
         """An empty array holds its shape."""
-        self._check(node, 8)
-        shape = _all_of(node, np.uint64).ravel().tolist()
+        shape = self._all_of(node, np.dtype(np.uint64)).ravel().tolist()
         found: Any = "" if kind == "char" else []
         if kind not in ("char", "cell", "struct"):
             if math.prod(shape):
@@ -164,15 +181,14 @@ class _Reader:
         return found
 
     def _numbers(self, node: h5d.DatasetID, stored: np.dtype[Any], is_logical: bool = False) -> Any:
-        self._check(node, stored.itemsize)
         dtype = np.dtype(bool) if is_logical else stored
-        shape = node.shape[::-1]
+        shape = self._checked_shape(node, stored.itemsize)
         if math.prod(shape) < SMALL and not self.raw:
-            return _all_of(node, stored).T.astype(values.widened(dtype), copy=False)
+            return _read(node, shape, stored).T.astype(values.widened(dtype), copy=False)
         settings = node.get_create_plist()
-        axis = next((k for k, size in enumerate(node.shape) if size > 1), 0)
+        axis = next((k for k, size in enumerate(shape) if size > 1), 0)
         rows = settings.get_chunk()[axis] if settings.get_layout() == h5d.CHUNKED else 1
-        row = math.prod(node.shape[axis + 1 :])
+        row = math.prod(shape[axis + 1 :])
 
         def flat(node: h5d.DatasetID, start: int, stop: int) -> NDArray[Any]:
             first = start // row
@@ -181,13 +197,13 @@ class _Reader:
             return part.astype(dtype, copy=False)
 
         read = partial(self.file.run, self._at, flat, h5r.create(node, b".", h5r.OBJECT))
-        return Stored(shape, dtype, read, rows * row, self.file.opened)
+        return Stored(shape[::-1], dtype, read, rows * row, self.file.opened)
 
     def _field_names(self, node: h5g.GroupID) -> list[str]:
         group = h5py.Group(node)
         stated = group.attrs.get("MATLAB_fields", ())
         if isinstance(stated, h5py.Reference):  # a long list
-            self._check((holder := group[stated]).id, holder.dtype.itemsize)
+            self._checked_shape((holder := group[stated]).id, holder.dtype.itemsize)
             stated = holder[()]
         order = {letters.tobytes().decode("latin-1"): k for k, letters in enumerate(stated)}
         return sorted(group, key=lambda name: order.get(name, len(order)))
@@ -205,9 +221,7 @@ class _Reader:
             for x in members.values()
         ):
             return Fields({k: self.value(x, depth + 1, may_wait=True) for k, x in members.items()})
-        for member in members.values():
-            self._check(member, 8)
-        (count,) = {math.prod(member.shape) for member in members.values()}
+        (count,) = {math.prod(self._checked_shape(x, 8)) for x in members.values()}
         columns = {name: self._deferred(self.cell, x, depth).decode for name, x in members.items()}
         for column in columns.values() if self.raw else ():
             column()
@@ -221,8 +235,7 @@ class _Reader:
     def _object(self, node: h5d.DatasetID, kind: str) -> Any:
         if kind == "string":
             return self.file.objects.strings(replace(self, raw=True).value(node, 0))
-        self._check(node, 4)
-        handle, attrs = _all_of(node, node.dtype), dict(h5py.Dataset(node).attrs)
+        handle, attrs = self._all_of(node, node.dtype), dict(h5py.Dataset(node).attrs)
 
         def write_alone(target: Path) -> None:
             with self.file.opened(), h5py.File(target, "w", userblock_size=512) as copy:
