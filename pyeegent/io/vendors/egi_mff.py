@@ -221,7 +221,7 @@ def _open(folder: Path) -> Source:
     tick = (
         1e-9 if ((table[0, 1] - table[0, 0]) > 1e8 * seconds if whole else version == "0") else 1e-6
     )
-    cut = table[-1, 3] >= len(edges)
+    listed, cut = len(table), table[-1, 3] >= len(edges)
     table = table[table[:, 3 if segments else 2] < len(edges)]
     length = int(edges[min(table[-1, 3], len(edges) - 1)])
     if cut:
@@ -242,9 +242,9 @@ def _open(folder: Path) -> Source:
     )
     if not segments:
         return source
-    if not set(table[:, 0]) <= set(segments):
+    if len(segments) != listed:
         raise UnsupportedFileError(folder, "the segments in categories.xml are not its epochs")
-    return _as_trials(source, signals, [segments[begin] for begin in table[:, 0]], tick)
+    return _as_trials(source, signals, [segments[x] for x in sorted(segments)[: len(table)]], tick)
 
 
 EGI_MFF = Format("EGI MFF", (".mff",), _open, parts=contents)

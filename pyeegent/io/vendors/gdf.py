@@ -13,6 +13,7 @@ from pyeegent._messages import listing, warn
 from pyeegent.io.files import DamagedFileError, UnsupportedFileError
 from pyeegent.io.sensors import in_metres, turn_nose_forward
 from pyeegent.io.source import Event, Format, Source
+from pyeegent.io.triggers import source_triggers
 from pyeegent.io.vendors.blocks import BYTES_AT_ONCE, Pieces, whole_records
 from pyeegent.io.vendors.channels import placed, stated_channel
 from pyeegent.io.vendors.parts import decoded, leading_bytes
@@ -151,6 +152,12 @@ def _events(table: list[dict[str, Any]], labels: list[str], pieces: Pieces) -> l
     return events
 
 
+def _new_events(source: Source, events: list[Event]) -> list[Event]:
+    """The events that no trigger channel has, from which converters fill the table."""
+    known = {(round(x.onset * source.fsample), x.value) for x in source_triggers(source, "up")}
+    return [x for x in events if (round(x.onset * source.fsample), x.value) not in known]
+
+
 def _open(file: Path) -> Source:
     head = leading_bytes(file, 256)
     if not head.startswith(b"GDF") or len(head) < 256:
@@ -186,6 +193,8 @@ def _open(file: Path) -> Source:
     table = []
     if held == stated:
         table = _event_table(file, offset + held * size, version, fsample)
+    elif stated >= 0:
+        warn(f"{file} is truncated before its event table, so its events and any pauses are lost.")
     resumed = {
         round(row["onset"] * fsample): row["clock"] for row in table if row["code"] == _NEW_SEGMENT
     }
@@ -194,7 +203,7 @@ def _open(file: Path) -> Source:
     pieces = Pieces.at(list(clock), list(clock.values()), fsample)
 
     points = turn_nose_forward(fields["xyz"].astype(float), [x.label for x in channels], None)
-    return Source(
+    source = Source(
         [
             replace(channel, fsample=None if n == own else n / seconds)
             for channel, n in zip(placed(channels, in_metres(points, None)), each, strict=True)
@@ -204,12 +213,8 @@ def _open(file: Path) -> Source:
         records,
         pieces.borders,
         pieces.starts,
-        events=lambda: _events(table, labels, pieces),
-        # A table of events is written from the trigger channel, if there is one.
-        code_bits=0
-        if any(row["code"] not in (_NEW_SEGMENT, _SPARSE_SAMPLE) for row in table)
-        else -1,
     )
+    return replace(source, events=lambda: _new_events(source, _events(table, labels, pieces)))
 
 
 GDF = Format("GDF", (".gdf",), _open)

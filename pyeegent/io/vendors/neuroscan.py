@@ -41,8 +41,8 @@ def _event_table(file: Path, offset: int) -> tuple[int, NDArray[Any]]:
             raise UnsupportedFileError(file, f"its event table is of the unknown kind {kind}")
         content = stream.read(min(size, file.stat().st_size))
     row = np.dtype(_EVENT | {"itemsize": _EVENT_SIZES.get(kind, 8)})  # type: ignore[call-overload]
-    if len(content) < size:
-        warn(f"{file} is truncated in its event table, so later events and pauses are lost.")
+    if len(content) < size or not kind:
+        warn(f"{file} is truncated in or before its event table, so events and pauses may be lost.")
     return kind, np.frombuffer(content, row, len(content) // row.itemsize)
 
 
@@ -64,13 +64,15 @@ def _size_by_smoothness(words: NDArray[np.int16], columns: int) -> int | None:
     # Taken for two, the halves of a long sample take turns in each column.
     if ratio > 1.5:
         return 4
+    if ratio < 0.9:
+        return 2
     lower, upper = (_steps(words[k::2].reshape(-1, columns)) for k in (0, 1))
     if not upper.any():
-        return 2 if ratio < 0.9 else None
-    # An upper half that is a channel of its own moves the whole by 2**16 at each step.
-    if np.median(_steps(long)[upper > 0]) < 2**15:
+        return None
+    # An upper half only moves to make up for the lower, unless it is a channel of its own.
+    if np.mean((_steps(long) <= lower)[upper > 0]) > 0.5:
         return 4
-    return 2 if ratio < 0.9 or np.median(lower[upper > 0]) < 2**13 else None
+    return 2 if np.median(lower[upper > 0]) < 2**13 else None
 
 
 def _sample_size(file: Path, by_header: set[int], by_signal: list[int | None]) -> int:
@@ -91,7 +93,8 @@ def _goes_on(samples: Blocks, n_channels: int, end: int) -> bool:
         return end < 8
     channels = np.arange(n_channels)
     before, after = (_steps(samples(channels, x, x + reach).T) for x in (end - reach, end))
-    return bool(np.mean((after <= 10 * before) & (before <= 10 * after)) > 0.5)
+    alike = ((after <= 10 * before) & (before <= 10 * after))[before > 0]
+    return bool(2 * alike.sum() > alike.size)
 
 
 def _events(rows: NDArray[Any], places: NDArray[np.int64], length: int, rate: float) -> list[Event]:

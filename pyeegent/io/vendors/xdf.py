@@ -1,6 +1,7 @@
 """XDF, as Lab Streaming Layer records it. pyxdf reads the headers and synchronises the clocks."""
 
 import io
+import logging
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -24,10 +25,11 @@ Stream = dict[str, Any]
 
 _TYPES = {"int8": "i1", "int16": "<i2", "int32": "<i4", "int64": "<i8"}
 _TYPES |= {"float32": "<f4", "double64": "<f8"}
+_SAMPLES_TAG = b"\x03\x00"
 
 
 class _Beginning(io.FileIO):
-    """A file that ends at the byte `end`."""
+    """A file that ends at the byte `end`. pyxdf would fill up a chunk that is cut off."""
 
     end = 0
 
@@ -66,15 +68,15 @@ class _Chunks:
         return found
 
 
-def _whole_chunks(file: Path) -> dict[int, int]:
-    """Where each chunk's content begins, by where it ends. pyxdf would fill up one that is cut."""
+def _whole_chunks(file: Path) -> tuple[dict[int, int], int]:
+    """Where each chunk of samples begins, by its end; and the end of the last whole chunk."""
     if leading_bytes(file, 4) != b"XDF:":
         raise DamagedFileError(file, "it does not begin as an XDF file does")
     chunks, place, total = {}, 4, file.stat().st_size
     with file.open("rb") as stream:
         while place < total:
             stream.seek(place)
-            head = stream.read(9)
+            head = stream.read(11)
             if head[0] not in (1, 4, 8):
                 if head[0] or stream.read().strip(b"\0"):  # a crash can leave zeros at the end
                     raise DamagedFileError(file, f"the chunk at byte {place} has no length")
@@ -82,8 +84,12 @@ def _whole_chunks(file: Path) -> dict[int, int]:
             end = place + 1 + head[0] + int.from_bytes(head[1 : 1 + head[0]], "little")
             if end > total:
                 break
-            chunks[end], place = place + 1 + head[0] + 6, end
-    return chunks
+            if head[1 + head[0] :].startswith(_SAMPLES_TAG):
+                chunks[end] = place + 1 + head[0] + 6
+            place = end
+    if place < total and not chunks:
+        raise DamagedFileError(file, "it is truncated before its first samples")
+    return chunks, place
 
 
 def _field(node: Any, *path: str) -> str:
@@ -102,19 +108,29 @@ def _holds_markers(stream: Stream) -> bool:
     return bool(marks) or _field(stream["info"], "channel_format") == "string"
 
 
-def _streams(file: Path, chunks: dict[int, int]) -> dict[str, Stream]:
+def _streams(file: Path, chunks: dict[int, int], end: int) -> dict[str, Stream]:
     """The streams by name, with their time stamps, their markers and the places of their chunks."""
     pyxdf = needed_package("pyxdf", file, "XDF")
     beginning = _Beginning(file)
-    beginning.end = max(chunks, default=4)
+    beginning.end = end
 
     def note(values: Any, stamps: Any, stream: Stream, _: int) -> tuple[Any, Any, Stream]:
-        end = opened.tell()
-        stream.setdefault("chunks", []).append((chunks.get(end), end, len(stamps)))
+        place = opened.tell()
+        stream.setdefault("chunks", []).append((chunks.pop(place), place, len(stamps)))
         return values if _holds_markers(stream) else np.empty((len(stamps), 0)), stamps, stream
 
-    with io.BufferedReader(beginning) as opened:
-        streams, _ = pyxdf.load_xdf(opened, on_chunk=note, dejitter_timestamps=False)
+    def matters(record: logging.LogRecord) -> bool:
+        return "clock-segments" not in record.getMessage()  # that is about its own dejittering
+
+    log = logging.getLogger("pyxdf.pyxdf")
+    log.addFilter(matters)
+    try:
+        with io.BufferedReader(beginning) as opened:
+            streams, _ = pyxdf.load_xdf(opened, on_chunk=note, dejitter_timestamps=False)
+    finally:
+        log.removeFilter(matters)
+    if chunks:  # pyxdf passes over what it cannot read
+        raise DamagedFileError(file, f"the samples at byte {min(chunks.values())} are garbled")
     names = [_field(stream["info"], "name") for stream in streams]
     return {
         name if names.count(name) == 1 else f"{name}[{names[:k].count(name)}]": stream
@@ -186,8 +202,8 @@ def _markers(name: str, stream: Stream, clock: SteadyClock) -> Iterator[Event]:
 
 
 def _open(file: Path, variable: str | None = None) -> Source:
-    chunks = _whole_chunks(file)
-    streams = _streams(file, chunks)
+    chunks, end = _whole_chunks(file)
+    streams = _streams(file, chunks, end)
     stream = streams.pop(name := _chosen(file, streams, variable))
     clock = SteadyClock.of(stream["time_stamps"], _rate(stream))
     if clock.fsample != _rate(stream):
@@ -195,11 +211,9 @@ def _open(file: Path, variable: str | None = None) -> Source:
             f"In {file}, {name!r} claims {_rate(stream):g} Hz, but its time stamps show "
             f"{clock.fsample:.6g} Hz, which is used. Samples may have been lost all along."
         )
-    if max(chunks) < file.stat().st_size:
+    if end < file.stat().st_size:
         warn_of_cut(file, len(stream["time_stamps"]) / clock.fsample)
     begins, ends, counts = zip(*stream["chunks"], strict=True)
-    if None in begins:
-        raise DamagedFileError(file, f"a chunk of {name!r} is not as long as its samples")
     channels, factors = _channels(stream["info"])
     dtype = np.dtype(_TYPES[_field(stream["info"], "channel_format")])
     spans = list(zip(begins, ends, strict=True))

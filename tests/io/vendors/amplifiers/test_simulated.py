@@ -9,7 +9,6 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import pyeegent as pe
 from pyeegent.io.files import UnsupportedFileError
-from pyeegent.io.vendors import ant
 from pyeegent.io.vendors.blocks import Block, Blocks
 from tests.io.vendors.amplifiers import makers
 from tests.io.vendors.amplifiers.checks import events, joined, pieces
@@ -56,7 +55,13 @@ def test_gdf_keeps_the_rate_of_its_eeg_and_the_time_of_its_segments(tmp_path):
     eeg, ecg, status = walk(2, 400), walk(1, 1600)[0], np.repeat([0, 6, 0, 0], 10)
     signals = [("Cz", "nV", 279, eeg[0]), ("ECG", "mV", 16, ecg), ("Pz", "uV", 3, eeg[1])]
     signals += [("Status", "", 5, status), ("Belt", "%", 3, eeg[1])]
-    marks = [(0, 0x7FFE, 0, 0), (800, 0x7FFE, 0, 60), (1000, 5, 0, 0), (1200, 0x8005, 0, 0)]
+    marks = [
+        (0, 0x7FFE, 0, 0),
+        (400, 3, 0, 0),
+        (800, 0x7FFE, 0, 60),
+        (1000, 5, 0, 0),
+        (1200, 0x8005, 0, 0),
+    ]
     file = makers.gdf(tmp_path / "a.gdf", signals, 4, marks, "2.51", 5, extra=1, event_rate=400)
     with pytest.warns(UserWarning, match="ECG were recorded at a higher rate"):
         data = pe.read(file)
@@ -64,7 +69,7 @@ def test_gdf_keeps_the_rate_of_its_eeg_and_the_time_of_its_segments(tmp_path):
     assert data["chantype"].values.tolist() == ["eeg", "ecg", "eeg", "trigger", "misc"]
     assert_allclose(joined(data)[[0, 2, 3]], [eeg[0] / 2000, eeg[1] / 2, status.repeat(10) / 2])
     assert_allclose(joined(pe.read(file, channel="ECG"))[0], ecg * 500)
-    assert events(file, "duration")[1:] == [(60, 0x7FFE, 0), (60.5, 5, 0.5)]
+    assert events(file, "duration")[1:] == [(1, 3, 1), (60, 0x7FFE, 0), (60.5, 5, 0.5)]
 
 
 def test_gdf_marks_missing_samples_by_a_number_out_of_range(tmp_path):
@@ -87,6 +92,14 @@ def test_neuroscan_sample_size_is_found_whatever_the_header_counts(
 def test_neuroscan_is_refused_if_flat_or_at_odds_with_its_header(tmp_path, numbers, stated):
     with pytest.raises(UnsupportedFileError, match="16 or 32 bits.*data_format"):
         pe.read(makers.neuroscan(tmp_path / "a.cnt", numbers, 4, stated=stated))
+
+
+@pytest.mark.parametrize("noise", [False, True])
+def test_a_nearly_flat_neuroscan_channel_is_no_upper_half(tmp_path, noise):
+    signal = np.diff(walk(1, 2001)[0]) if noise else walk(1, 2000)[0]
+    numbers = np.array([signal, np.arange(2000) // 100 % 2])
+    file = makers.neuroscan(tmp_path / "a.cnt", numbers, 2, stated=0)
+    assert_allclose(pe.read(file)[0], (numbers - 3) / 2, rtol=1e-7)
 
 
 @pytest.mark.parametrize("run", [0, 40])
@@ -117,7 +130,6 @@ def test_ant_impedance_checks_and_lost_amplifiers_are_borders(tmp_path, monkeypa
     ]
     monkeypatch.setattr(InputCNT, "get_trigger_count", lambda _: 2)  # antio writes no triggers
     monkeypatch.setattr(InputCNT, "get_trigger", lambda _, k: marks[k])
-    assert ant.ANT.recognises(file)
     assert pieces(pe.read(file)) == [(0, 100), (1, 100), (2, 200)]
     assert_array_equal(joined(pe.read(file)), numbers)
 

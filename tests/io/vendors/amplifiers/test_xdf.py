@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pyeegent as pe
-from pyeegent.io.files import UnsupportedFileError
+from pyeegent.io.files import DamagedFileError, UnsupportedFileError
 from pyeegent.io.vendors.xdf_clock import SteadyClock
 from tests.io.vendors.amplifiers.checks import events, joined, pieces
 from tests.io.vendors.amplifiers.makers import cut, walk, xdf
@@ -75,6 +75,14 @@ def test_a_cut_file_opens_up_to_its_last_whole_chunk(tmp_path):
     cut(file := xdf(tmp_path / "a.xdf", eeg), 2)
     with pytest.warns(UserWarning, match="truncated"):
         assert_array_equal(pe.read(file)[0], eeg["values"][:, :74])
+
+
+def test_a_garbled_chunk_is_not_passed_over(tmp_path):
+    file = xdf(tmp_path / "a.xdf", signal(10 + np.arange(100) / 100))
+    start = b"\3\0\1\0\0\0\1"  # of samples, of the first stream, with a one-byte count
+    file.write_bytes(file.read_bytes().replace(start + bytes([26]), start + bytes([25])))
+    with pytest.raises(DamagedFileError, match="garbled"):
+        pe.read(file)
 
 
 @pytest.mark.parametrize("seed", range(20))
