@@ -11,10 +11,11 @@ import xarray as xr
 from pyeegent import _checks
 from pyeegent._messages import listing, warn
 from pyeegent.core.analysis import Analysis, Cfg, as_mapping
+from pyeegent.core.block_warnings import judged_by_all_channels, tally
 from pyeegent.core.declarations import (
     Bearing,
     Flow,
-    measuring,
+    measuring_each_channel,
     option,
 )
 from pyeegent.core.limits import require_room
@@ -142,8 +143,8 @@ class FrequencyAnalysis(Analysis):
     def _flow(self) -> Flow:
         variables = ("powspctrm", "ntrials", *["bandpower"] * bool(self.bands))
         last = self.groupby or (self.keeptrials and "trial")
-        return measuring(
-            "channel", "freq", self.bands and "band", "time", last, variables=variables
+        return measuring_each_channel(
+            "freq", self.bands and "band", "time", last, variables=variables
         )
 
     def __init__(self, cfg: Cfg = None, **options: Any) -> None:
@@ -206,7 +207,8 @@ class FrequencyAnalysis(Analysis):
         timeline = Timeline.of(data)[trials]
         foi = self._frequencies(timeline)
 
-        warn_of_repeats(data, trials, groups, COUNTED_TWICE)
+        with judged_by_all_channels():
+            warn_of_repeats(data, trials, groups, COUNTED_TWICE)
         grouped = timeline[np.flatnonzero(groups >= 0)]
         held = timeline.windows(self.toi, float(np.min(self.timwin)))[1][:, groups >= 0]
         grouped.warn_of_few_trials(held, "toi", self.toi)
@@ -303,12 +305,12 @@ class FrequencyAnalysis(Analysis):
         if empty.all():
             raise ValueError(f"No window of these channels is free of NaN. {timeline.describe()}")
         if empty.any():
-            times = listing(f"{x:g}" for x in np.array(self.toi)[empty.any(axis=(0, 1, 3))])
-            warn(
-                f"The power is NaN in some bins at toi {times} of channel "
-                f"{listing(labels[empty.any(axis=(1, 2, 3))])}: no trial holds the whole window "
-                f"without NaN. See ntrials in the result. {timeline.describe()}"
+            times = [f"{x:g}" for x in np.array(self.toi)[empty.any(axis=(0, 1, 3))]]
+            text = (
+                "The power is NaN in some bins at toi {times} of channel {names}: no trial holds "
+                f"the whole window without NaN. See ntrials in the result. {timeline.describe()}"
             )
+            warn(tally(text, times=times, names=labels[empty.any(axis=(1, 2, 3))]))
 
 
 def _pieces(

@@ -5,10 +5,11 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent.core.analysis import Analysis
+from pyeegent.core.block_warnings import judged_by_all_channels
 from pyeegent.core.declarations import (
     Bearing,
     Flow,
-    measuring,
+    measuring_each_channel,
     option,
 )
 from pyeegent.core.recording import as_recording, channel_units, coords_along, on_shared_axis
@@ -59,7 +60,7 @@ class TimelockAnalysis(Analysis):
 
     @property
     def _flow(self) -> Flow:
-        return measuring("channel", "time", self.groupby, variables=tuple(_NAMES))
+        return measuring_each_channel("time", self.groupby, variables=tuple(_NAMES))
 
     def run(self, data: xr.DataArray) -> xr.Dataset:
         """Average a recording (trial x channel x time) whose trials share a time axis.
@@ -85,7 +86,8 @@ class TimelockAnalysis(Analysis):
             if self.groupby
             else (np.zeros(1), np.zeros(trials.size, np.int64))
         )
-        warn_of_repeats(data, trials, groups, COUNTED_TWICE)
+        with judged_by_all_channels():
+            warn_of_repeats(data, trials, groups, COUNTED_TWICE)
         moments = []
         for group in range(levels.size):
             values = chosen.values[groups == group].astype(np.float64)

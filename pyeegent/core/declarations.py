@@ -1,7 +1,7 @@
 """What an option and an analysis say about themselves. Studies, replay and joins read it here."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import Enum, auto
 from typing import Any
 
@@ -82,6 +82,14 @@ class Kind(Enum):
     SEVERAL = "several inputs"
 
 
+class Channels(Enum):
+    """What the output for one channel rests on, and so whether a few can be done at a time."""
+
+    TOGETHER = auto()  # other channels
+    APART = auto()  # that channel alone
+    TIMED_TOGETHER = auto()  # that channel, and the times at which any channel has a sample
+
+
 @dataclass(frozen=True)
 class Flow:
     """What an analysis takes and gives, so that a chain can be checked before it runs."""
@@ -95,12 +103,22 @@ class Flow:
     reads: tuple[str, ...] = ()  # variables, of which the input must have one
     variables: tuple[str, ...] | None = None  # those that it gives, if they are not the input's
     mixes_subjects: bool = False  # whether one subject's numbers rest on the others, given a group
+    channels: Channels = Channels.TOGETHER  # given a recording
+    picks: str | None = None  # the option that says which channels the output has, if not all
 
 
 RECORDING_STEP = Flow(Kind.RECORDING, Kind.RECORDING)
+CHANNEL_STEP = replace(RECORDING_STEP, channels=Channels.APART)
+TRIAL_STEP = replace(RECORDING_STEP, channels=Channels.TIMED_TOGETHER)
 
 
 def measuring(*dims: Any, variables: tuple[str, ...]) -> Flow:
     """The flow from a recording to a result over those of these dimensions that are named."""
     adds = tuple(filter(None, dims))
     return Flow(Kind.RECORDING, Kind.RESULT, drops=DIMS, adds=adds, variables=variables)
+
+
+def measuring_each_channel(*dims: Any, variables: tuple[str, ...]) -> Flow:
+    """As `measuring`, for a result of each channel that the option `channel` picks."""
+    flow = measuring("channel", *dims, variables=variables)
+    return replace(flow, channels=Channels.TIMED_TOGETHER, picks="channel")

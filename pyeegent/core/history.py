@@ -1,7 +1,7 @@
 """The record of the steps that made a container."""
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import xarray as xr
@@ -167,13 +167,17 @@ def with_step(
     source: Container | None = None,
     outcome: Mapping[str, Any] | None = None,
     counts: dict[str, Any] | None = None,
+    intact: bool = False,
 ) -> SameContainer:
-    """A shallow copy whose history is that of `source`, and one step more."""
+    """A shallow copy whose history is that of `source`, and one step more.
+
+    A source that is known to have been `intact` is not checked for edits.
+    """
     entries: list[dict[str, Any]] = []
     decided = dict(outcome or {})
     if source is not None:
         entries = _entries(source)
-        if edited := edits_since_last_step(source):
+        if not intact and (edited := edits_since_last_step(source)):
             decided[EDITED] = edited
     step = Step(name, dict(options), __version__, decided)
     return _with_entries(container, [*entries, _sealed(step, container, counts)])
@@ -184,3 +188,37 @@ def resealed(container: SameContainer, counts: dict[str, Any] | None = None) -> 
     *earlier, last = _entries(container)
     entry = _sealed(steps_of([last])[0], container, counts or last.get("counts"))
     return _with_entries(container, [*earlier, entry])
+
+
+def _note_edits(entry: dict[str, Any], before: Seal | None, after: Seal) -> None:
+    entry["outcome"].pop(EDITED, None)
+    if before and (edited := changes(before, after)):
+        entry["outcome"][EDITED] = edited
+
+
+def with_steps_of_whole(
+    container: SameContainer,
+    stored: int,
+    source: Seal,
+    steps: Sequence[tuple[Mapping[str, Any], Seal | None]],
+) -> SameContainer:
+    """A container that was joined from blocks of channels, and still has the history of one.
+
+    The first `stored` steps came with the file. `source` seals it, without values if some were
+    never read. For each of the last steps, `steps` has the options that a block had otherwise,
+    and the seal of all channels, or None for that of the container.
+    """
+    entries = _entries(container)
+    before = entries[stored - 1].get("seal") if stored else None
+    for entry in entries[stored : -len(steps)]:  # the reading
+        _note_edits(entry, before, source)
+        before = entry["seal"] = source if source["values"] else None
+    for entry, (options, seal) in zip(entries[-len(steps) :], steps, strict=True):
+        _note_edits(entry, before, source)
+        entry["options"] |= options
+        if CHOSEN_FOR in entry["outcome"]:
+            entry["outcome"][CHOSEN_FOR] = identity_of(source)
+        before = source = entry["seal"] = seal or seal_of(container)
+    entries[-1]["counts"] = table_of(container)
+    known = [{key: x for key, x in entry.items() if x is not None} for entry in entries]
+    return _with_entries(container, known)

@@ -1,10 +1,11 @@
 """The contract of a recording: a DataArray over trial, channel and time, where NaN is no sample."""
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
@@ -21,6 +22,8 @@ from pyeegent.core.times import (
     without_starts,
 )
 from pyeegent.kernels.pools import Indices
+from pyeegent.kernels.spans import SPAN, spans
+from pyeegent.kernels.stretches import Stretches, scan_stretches
 
 DIMS = ("trial", "channel", "time")
 POSITION = ("x", "y", "z")
@@ -103,7 +106,8 @@ def rate_of(times: NDArray[np.floating]) -> float:
     """The rate of evenly spaced times: the roundest number that they bear out."""
     span = float(times[-1]) - float(times[0])
     rate = (times.size - 1) / span
-    doubt = 4 * float(np.spacing(np.abs(times[[0, -1]]).max())) / span
+    ends = times[[0, -1]].astype(times.dtype if times.dtype.kind == "f" else np.float64)
+    doubt = 4 * float(np.spacing(np.abs(ends).max())) / span
     for digits in range(1, 17):
         rounded = float(f"{rate:.{digits}g}")
         if abs(rounded - rate) <= rate * max(doubt, 1e-12):
@@ -118,22 +122,75 @@ def sampling_rate(data: xr.DataArray | xr.Dataset) -> float:
     times = data["time"].values
     if times.size < 2:
         raise ValueError("The recording has one sample, but a sampling rate takes at least two.")
-    even = np.linspace(float(times[0]), float(times[-1]), times.size)
-    period = even[1] - even[0]
-    if not (period > 0 and np.abs(times - even).max() <= GRID_TOLERANCE * period):
+    first, last = float(times[0]), float(times[-1])
+    period = (last - first) / (times.size - 1)
+
+    def is_even(span: slice) -> bool:
+        even = np.arange(span.start, span.stop) * period + first
+        return bool(np.abs(times[span] - even).max() <= GRID_TOLERANCE * period)
+
+    if not (period > 0 and all(map(is_even, spans(times.size)))):
         raise ValueError(
             "time must rise in even steps. To leave samples out, set them to NaN with "
             "data.where(...) and keep their times."
         )
-    return rate_of(times if times.dtype.kind == "f" else even)
+    return rate_of(times)
+
+
+def column_zeros(data: xr.DataArray) -> NDArray[np.float64]:
+    """Each trial's own time at its column 0."""
+    return float(data["time"].values[0]) + time_shifts(data)
+
+
+def filled_stretches(data: xr.DataArray, channels: Indices | None = None) -> Stretches:
+    """In each trial, the runs of columns with a sample in any channel, or in any of these."""
+    values = data.values
+    first, *others = range(values.shape[1]) if channels is None else channels
+
+    def present(trials: slice, columns: slice) -> NDArray[np.bool_]:
+        missing = np.isnan(values[trials, first, columns])
+        for channel in others:
+            if not missing.any():
+                break
+            missing &= np.isnan(values[trials, channel, columns])
+        return np.asarray(~missing)
+
+    return scan_stretches(present, len(values), values.shape[2])
+
+
+def extents_of(stretches: Stretches, count: int) -> tuple[Indices, Indices]:
+    """For each of so many trials, where its first stretch begins and its last one stops."""
+    firsts, stops = np.zeros((2, count), np.int64)
+    rows, heads = np.unique(stretches.rows, return_index=True)
+    firsts[rows] = stretches.firsts[heads]
+    np.maximum.at(stops, stretches.rows, stretches.firsts + stretches.lengths)
+    return firsts, stops
 
 
 def trial_extents(data: xr.DataArray) -> tuple[Indices, Indices]:
     """For each trial, its first column with a sample in any channel, and the one past its last."""
-    present = np.array([~np.isnan(trial).all(axis=0) for trial in data.values])
-    firsts = present.argmax(axis=1)
-    stops = np.where(present.any(axis=1), present.shape[1] - present[:, ::-1].argmax(axis=1), 0)
-    return firsts, stops
+    return extents_of(filled_stretches(data), data.shape[0])
+
+
+def time_axis(origin: float, length: int, fsample: float, shift: float = 0.0) -> xr.Variable:
+    """The times of samples that are numbered from `origin`, and then shifted by some seconds."""
+    times = np.arange(length, dtype=np.float64)
+    times += origin
+    times /= fsample
+    times += shift
+    return xr.IndexVariable("time", pd.Index(times, copy=False), {"units": "s"})
+
+
+def recording_like(
+    source: xr.DataArray, values: NDArray[Any], coords: Mapping[Any, Any]
+) -> xr.DataArray:
+    """A recording with the name and attributes of `source`. Its time axis is not copied."""
+    bare = xr.DataArray(values, dims=DIMS, name=source.name, attrs=source.attrs)
+    time = xr.indexes.PandasIndex(coords["time"].to_index(), "time", coords["time"].dtype)
+    others = xr.Coordinates({name: x for name, x in coords.items() if name != "time"})
+    variables = dict(others.variables) | time.create_variables({"time": coords["time"]})
+    indexes: Any = {**others.xindexes, "time": time}
+    return bare.assign_coords(xr.Coordinates({name: variables[name] for name in coords}, indexes))
 
 
 def coords_along(data: xr.DataArray | xr.Dataset, *dims: str) -> dict[Hashable, xr.Variable]:
@@ -142,12 +199,16 @@ def coords_along(data: xr.DataArray | xr.Dataset, *dims: str) -> dict[Hashable, 
 
 
 def lay_out(
-    trials: Sequence[NDArray[Any]], starts: ArrayLike, fsample: float, room: float = 2
+    trials: Sequence[NDArray[Any]],
+    starts: ArrayLike,
+    fsample: float,
+    room: float = 2,
+    channels: Indices | None = None,
 ) -> tuple[NDArray[np.float64], dict[Hashable, Any]]:
     """Pad trials (channel x time) into one array. Returns it, and its coordinates of time.
 
     Trials share a time axis if they lie on one grid and that takes under `room` times the longest.
-    Otherwise `time` counts from each trial's own start.
+    Otherwise `time` counts from each trial's own start. With `channels`, only those are taken.
     """
     lengths = np.array([trial.shape[1] for trial in trials])
     if lengths.max() < 2:
@@ -163,7 +224,8 @@ def lay_out(
     else:
         columns, origin = np.zeros_like(lengths), 0.0
         coords |= start_coords(starts)
-    shape = len(trials), trials[0].shape[0], int((columns + lengths).max())
+    height = trials[0].shape[0] if channels is None else channels.size
+    shape = len(trials), height, int((columns + lengths).max())
     if shape[0] * shape[2] > max(MOST_PADDING * lengths.sum(), 2**27 // max(shape[1], 1)):
         raise ValueError(
             f"Padding {shape[0]} trials to the longest ({shape[2]} samples) would take over "
@@ -176,10 +238,15 @@ def lay_out(
     )
     values = np.full(shape, np.nan)
     for row, trial, column in zip(values, trials, columns, strict=True):
-        row[:, column : column + trial.shape[1]] = trial
+        target = row[:, column : column + trial.shape[1]]
+        if channels is None:
+            target[:] = trial
+        else:
+            for span in spans(trial.shape[1], SPAN // height):
+                target[:, span] = trial[channels, span]
     # Whole sample numbers put time zero at exactly 0.0.
     origin = round(origin) if abs(origin - round(origin)) < 1e-4 else origin
-    coords["time"] = ("time", (origin + np.arange(values.shape[2])) / fsample, {"units": "s"})
+    coords["time"] = time_axis(origin, values.shape[2], fsample)
     return values, coords
 
 
@@ -208,4 +275,4 @@ def on_shared_axis(data: xr.DataArray, purpose: str) -> xr.DataArray:
             "second.assign_coords(time=first.time)."
         )
     kept = {name: x.variable for name, x in data.coords.items() if "time" not in x.dims}
-    return xr.DataArray(values, without_starts(kept) | coords, DIMS, data.name, data.attrs)
+    return recording_like(data, values, without_starts(kept) | coords)

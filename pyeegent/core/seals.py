@@ -1,6 +1,7 @@
 """Checksums of what a step gave, by which the next step notices a change made outside any step."""
 
 import zlib
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import xarray as xr
 
 from pyeegent.core.recording import POSITION
 from pyeegent.core.times import START
+from pyeegent.kernels.spans import SPAN
 
 Seal = dict[str, dict[str, int]]
 # Steps read these without being told to, so adding or dropping one changes numbers too.
@@ -20,27 +22,32 @@ def _in_order(variable: xr.Variable) -> np.ndarray:
     return np.asarray(variable.transpose(*dims).values)
 
 
-def _of_values(values: np.ndarray) -> int:
+def _in_parts(values: np.ndarray, dtype: str) -> Iterator[np.ndarray]:
+    flags: Any = ["external_loop", "buffered", "zerosize_ok"]
+    layout: Any = ["readonly", "contig"]
+    parts: Any = np.nditer(values, flags, layout, dtype, "C", "unsafe", buffersize=SPAN)
+    return iter(parts)
+
+
+def _of_values(values: np.ndarray, total: int = 0) -> int:
     """A checksum in single precision, which the rounding of a conversion leaves as it is."""
     if values.dtype.kind not in "biuf":
         return _of_labels(values)
-    total = 0
-    flags: Any = ["external_loop", "buffered", "zerosize_ok"]
     with np.errstate(over="ignore", under="ignore", invalid="ignore"):
-        parts: Any = np.nditer(
-            values, flags, op_dtypes="f4", order="C", casting="unsafe", buffersize=2**16
-        )
-        for part in parts:
-            total = zlib.crc32(part.tobytes(), total)
+        for part in _in_parts(values, "f4"):
+            total = zlib.crc32(part.data, total)
     return total
 
 
 def _of_labels(labels: np.ndarray) -> int:
-    if labels.dtype.kind in "biuf":
-        # Adding 0 turns -0.0 into 0.0.
-        plain = np.nan_to_num(labels.astype(np.float64), nan=1e30, posinf=2e30, neginf=-2e30)
-        return zlib.crc32((plain.round(7) + 0.0).tobytes())
-    return zlib.crc32("\0".join(map(str, labels.ravel())).encode("utf-8", "replace"))
+    if labels.dtype.kind not in "biuf":
+        return zlib.crc32("\0".join(map(str, labels.ravel())).encode("utf-8", "replace"))
+    total = 0
+    for part in _in_parts(labels, "f8"):
+        finite = np.isfinite(part).all()
+        plain = part if finite else np.nan_to_num(part, nan=1e30, posinf=2e30, neginf=-2e30)
+        total = zlib.crc32((plain.round(7) + 0.0).data, total)  # adding 0 turns -0.0 into 0.0
+    return total
 
 
 def seal_of(container: xr.DataArray | xr.Dataset) -> Seal:
@@ -55,6 +62,39 @@ def seal_of(container: xr.DataArray | xr.Dataset) -> Seal:
         "values": {str(name): _of_values(_in_order(x.variable)) for name, x in variables.items()},
         "coords": {str(name): _of_labels(_in_order(x)) for name, x in coords},
     }
+
+
+def _times(a: int, b: int) -> int:
+    """The product of two polynomials modulo that of CRC-32, with x^0 in the highest bit."""
+    product = 0
+    for bit in range(31, -1, -1):
+        product ^= b * (a >> bit & 1)
+        b = (b >> 1) ^ (0xEDB88320 * (b & 1))
+    return product
+
+
+class RunningChecksum:
+    """The checksum of a recording's values, from one block of channels after the other."""
+
+    def __init__(self) -> None:
+        self._trials: list[int] = []
+        self._bits = 0  # in a trial
+
+    def add(self, block: xr.Variable) -> None:
+        """Take in the next channels."""
+        values = _in_order(block)
+        self._trials = list(map(_of_values, values, self._trials or [0] * len(values)))
+        self._bits += 32 * values[0].size
+
+    @property
+    def value(self) -> int:
+        """A CRC is linear: n bits more multiply it by x^n, and add their own."""
+        shift, total = 1 << 31, 0
+        for digit in f"{self._bits:b}":
+            shift = _times(_times(shift, shift), 1 << (31 - int(digit)))
+        for checksum in self._trials:
+            total = _times(total, shift) ^ checksum
+        return total
 
 
 def changes(before: Seal, after: Seal) -> list[str]:

@@ -7,11 +7,13 @@ import xarray as xr
 from pyeegent import _checks
 from pyeegent._messages import listing, warn
 from pyeegent.core.analysis import Analysis, Cfg, check_names
+from pyeegent.core.history import edits_since_last_step
 from pyeegent.core.recording import as_recording, channel_types
 from pyeegent.core.selection import pick_channels
 from pyeegent.fieldtrip.cfg import from_matlab, take
 from pyeegent.io.reading import open_recording, read
 from pyeegent.preprocessing import Baseline, DefineTrials, Detrend, Filter, Rereference, SelectData
+from pyeegent.preprocessing.steps import run_in_turn
 
 _FILTERS = ("lp", "hp", "bp", "bs")
 # Each switch, and the options that it turns on.
@@ -126,10 +128,9 @@ def ft_preprocessing(cfg: Cfg, data: xr.DataArray | None = None) -> xr.DataArray
     active = _switched_on(options)
     later = _filters_and_trends(active)
     data = as_recording(_dataset(options) if data is None else data)
+    kept = data.values if "dataset" not in options or edits_since_last_step(data) else None
     if "trl" in options:
         data = DefineTrials(trl=options["trl"]).run(data)
     if selection := take(options, "channel", "trials"):
         data = as_recording(SelectData(selection).run(data))
-    for step in [*_reference(options, active, data), *later]:
-        data = step.run(data)
-    return data
+    return run_in_turn([*_reference(options, active, data), *later], data, kept)

@@ -8,6 +8,7 @@ import numpy as np
 import scipy
 from numpy.typing import NDArray
 
+from pyeegent.kernels.spans import SPAN, mirrored, spans
 from pyeegent.kernels.stretches import Block
 
 
@@ -21,6 +22,36 @@ def remove_polynomial(block: Block, order: int) -> Block:
     basis = np.linalg.qr(legendre)[0]
     # einsum, unlike BLAS, rounds a row the same way whatever rows stand beside it.
     return centred - np.einsum("rk,tk->rt", np.einsum("rt,tk->rk", centred, basis), basis)
+
+
+def _long_basis(length: int, order: int) -> Block:
+    """The basis of `remove_polynomial`, made in no more room than its own."""
+    legendre = np.empty((length, order + 1), order="F")
+    for span in spans(length):
+        places = np.arange(span.start, span.stop) * (2 / (length - 1)) - 1
+        places[-1] = 1 if span.stop == length else places[-1]
+        legendre[span] = np.polynomial.legendre.legvander(places, order)
+    return scipy.linalg.qr(legendre, overwrite_a=True, mode="economic", check_finite=False)[0]
+
+
+def subtract_polynomial(block: Block, order: int) -> None:
+    """`remove_polynomial` in place."""
+    length = block.shape[1]
+    if length <= SPAN:
+        block[:] = remove_polynomial(block, order)
+        return
+    block -= block.mean(axis=1, keepdims=True)
+    if order == 0:
+        return
+    basis = _long_basis(length, order)
+    for row in block:
+        weights = np.zeros((1, order + 1))
+        for span in spans(length):
+            # The sums so far come first, so that they go on as over the whole row.
+            terms = np.ascontiguousarray(np.vstack([weights, basis[span]]))
+            weights = np.einsum("rt,tk->rk", np.append(1, row[span])[None], terms)
+        for span in spans(length):
+            row[span] -= np.einsum("rk,tk->rt", weights, np.ascontiguousarray(basis[span]))[0]
 
 
 class Filter(NamedTuple):
@@ -47,3 +78,28 @@ def filter_mean_padded(block: Block, filters: Sequence[Filter], padding: int) ->
         extension = min(each.extension, padded.shape[1] - 1)
         padded = scipy.signal.sosfiltfilt(each.sections, padded, padlen=extension)
     return padded[:, padding : padding + block.shape[1]]
+
+
+def _run_through(parts: Sequence[Block], design: Filter) -> None:
+    """Filter rows in place that lie in consecutive parts, from the steady state."""
+    state = design.steady[:, None] * parts[0][:, :1]
+    for part in parts:
+        for span in spans(part.shape[1], 2 * SPAN):
+            part[:, span], state = scipy.signal.sosfilt(design.sections, part[:, span], zi=state)
+
+
+def filter_mirrored(block: Block, filters: Sequence[Filter], margin: int) -> None:
+    """Run the filters forward and backward over each row in place, with mirror images beside it."""
+    length = block.shape[1]
+    for rows in spans(len(block), 2 * SPAN // (length + 2 * margin)):
+        inner = block[rows]
+        if short := length <= SPAN:
+            parts = [np.pad(inner, ((0, 0), (margin, margin)), "reflect")]
+        else:
+            parts = [mirrored(inner, -margin, 0), inner, mirrored(inner, length, length + margin)]
+            parts = [part for part in parts if part.size]
+        for design in filters:
+            _run_through(parts, design)
+            _run_through([part[:, ::-1] for part in reversed(parts)], design)
+        if short:
+            inner[:] = parts[0][:, margin : margin + length]

@@ -1,12 +1,13 @@
 """Runs of finite samples. A gap is a border that no filter, window or template crosses."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pyeegent.kernels.pools import Indices
+from pyeegent.kernels.spans import MASK_SPAN, SPAN, tiles
 from pyeegent.kernels.threads import checkpoint
 
 Block = NDArray[np.float64]
@@ -28,6 +29,48 @@ def find_stretches(present: NDArray[np.bool_]) -> Stretches:
     return Stretches(rows[::2], edges[::2], edges[1::2] - edges[::2])
 
 
+def scan_stretches(
+    present: Callable[[slice, slice], NDArray[np.bool_]], height: int, length: int
+) -> Stretches:
+    """As `find_stretches`, for a matrix of which `present(rows, columns)` gives a part."""
+    found = [np.empty((3, 0), np.int64)]
+    for part in tiles(height, length, MASK_SPAN):
+        rows, firsts, lengths = find_stretches(present(*part))
+        found.append(np.array([rows + part[0].start, firsts + part[1].start, lengths]))
+    rows, firsts, lengths = np.hstack(found)
+    new = np.ones(rows.size, bool)
+    new[1:] = (rows[1:] != rows[:-1]) | (firsts[1:] != (firsts + lengths)[:-1])
+    return Stretches(rows[new], firsts[new], np.add.reduceat(lengths, np.flatnonzero(new)))
+
+
+def finite_stretches(matrix: NDArray[np.number]) -> Stretches:
+    """The runs of finite samples in each row."""
+    return scan_stretches(lambda rows, columns: np.isfinite(matrix[rows, columns]), *matrix.shape)
+
+
+def _of_one_length(lengths: Indices, size: int) -> Iterator[tuple[int, Indices]]:
+    """Batches of equally long runs, of `size` samples in all or else of one run."""
+    for length in np.unique(lengths).tolist():
+        alike, count = np.flatnonzero(lengths == length), max(size // length, 1)
+        for begin in range(0, alike.size, count):
+            checkpoint()
+            yield length, alike[begin : begin + count]
+
+
+def overwrite_stretches(change: Callable[[Block], object], matrix: Block, wanted: Indices) -> None:
+    """Let `change` overwrite each finite run of the wanted rows, as a row of a block."""
+    found = finite_stretches(matrix)
+    rows, firsts, lengths = np.array(found)[:, np.isin(found.rows, wanted)]
+    for length, chosen in _of_one_length(lengths, SPAN):
+        if chosen.size == 1:
+            change(matrix[rows[chosen[0]], None, firsts[chosen[0]] :][:, :length])
+            continue
+        views = np.lib.stride_tricks.sliding_window_view(matrix, length, axis=1, writeable=True)
+        block = views[rows[chosen], firsts[chosen]]
+        change(block)
+        views[rows[chosen], firsts[chosen]] = block
+
+
 def map_stretches(transform: Callable[[Block], Block], values: NDArray[np.floating]) -> Block:
     """Apply `transform` along the last axis to each finite run alone. Gaps come back as NaN.
 
@@ -39,15 +82,10 @@ def map_stretches(transform: Callable[[Block], Block], values: NDArray[np.floati
         return np.ascontiguousarray(transform(matrix)).reshape(values.shape)
     rows, firsts, lengths = find_stretches(present)
     out = np.full(matrix.shape, np.nan)
-    for length in np.unique(lengths):
+    for length, chosen in _of_one_length(lengths, _BLOCK_SAMPLES):
         sources = np.lib.stride_tricks.sliding_window_view(matrix, length, axis=1)
         targets = np.lib.stride_tricks.sliding_window_view(out, length, axis=1, writeable=True)
-        alike = np.flatnonzero(lengths == length)
-        per_block = max(_BLOCK_SAMPLES // length, 1)
-        for begin in range(0, alike.size, per_block):
-            checkpoint()
-            chosen = alike[begin : begin + per_block]
-            targets[rows[chosen], firsts[chosen]] = transform(sources[rows[chosen], firsts[chosen]])
+        targets[rows[chosen], firsts[chosen]] = transform(sources[rows[chosen], firsts[chosen]])
     return out.reshape(values.shape)
 
 

@@ -1,6 +1,5 @@
 """Single-trial wavelet denoising."""
 
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -10,8 +9,9 @@ from pyeegent import _checks
 from pyeegent.core.declarations import (
     option,
 )
+from pyeegent.kernels.spans import spans
 from pyeegent.kernels.stretches import Block
-from pyeegent.preprocessing.steps import StretchStep
+from pyeegent.preprocessing.steps import Change, StretchStep, take_off_level
 
 _MEDIAN_OF_UNIT_NOISE = 0.6745
 
@@ -24,6 +24,13 @@ def _check_wavelet(name: str, value: Any) -> str:
         name, value
     )
     return word
+
+
+def _shrink(detail: Block, threshold: Block) -> None:
+    energy = scipy.ndimage.correlate1d(detail**2, [1, 1, 1], mode="constant")
+    for span in spans(detail.shape[1]):
+        share = threshold / np.where(energy[:, span] > 0, energy[:, span], np.inf)
+        detail[:, span] *= np.maximum(1 - share, 0)
 
 
 class WaveletDenoise(StretchStep):
@@ -54,10 +61,10 @@ class WaveletDenoise(StretchStep):
     wavelet: str = option(_check_wavelet, "sym8")
     level: int | None = option(_checks.integer(least=1))
 
-    def _transform(self, fsample: float) -> Callable[[Block], Block]:
+    def _change(self, fsample: float) -> Change:
         import pywt
 
-        def transform(block: Block) -> Block:
+        def change(block: Block) -> None:
             length = block.shape[1]
             deepest = pywt.dwt_max_level(length, self.wavelet)
             if deepest < (self.level or 1):
@@ -66,12 +73,13 @@ class WaveletDenoise(StretchStep):
                     f"{self.wavelet!r}, not {self.level or 1}. Use a lower level or a shorter "
                     "wavelet, or leave out short trials."
                 )
-            coarse, *details = pywt.wavedec(block - block[:, :1], self.wavelet, level=self.level)
-            sigma = np.median(np.abs(details[-1]), axis=1, keepdims=True) / _MEDIAN_OF_UNIT_NOISE
-            for detail in details:
-                energy = scipy.ndimage.correlate1d(detail**2, [1, 1, 1], mode="constant")
-                share = 2 * sigma**2 * np.log(length) / np.where(energy > 0, energy, np.inf)
-                detail *= np.maximum(1 - share, 0)
-            return pywt.waverec([coarse, *details], self.wavelet)[:, :length] + block[:, :1]
+            offset = take_off_level(block)
+            coarse, *details = pywt.wavedec(block, self.wavelet, level=self.level)
+            median = np.median(np.abs(details[-1]), axis=1, keepdims=True, overwrite_input=True)
+            threshold = 2 * (median / _MEDIAN_OF_UNIT_NOISE) ** 2 * np.log(length)
+            while details:  # each level is let go as soon as it is used
+                _shrink(details[0], threshold)
+                coarse = pywt.idwt(coarse[:, : details[0].shape[1]], details.pop(0), self.wavelet)
+            np.add(coarse[:, :length], offset, out=block)
 
-        return transform
+        return change

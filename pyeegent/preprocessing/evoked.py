@@ -1,24 +1,33 @@
 """Removing the baseline and the evoked response."""
 
+from itertools import product
+
 import numpy as np
 import xarray as xr
 
 from pyeegent import _checks
-from pyeegent._messages import listing, warn
+from pyeegent._messages import warn
 from pyeegent.core.analysis import Analysis
+from pyeegent.core.block_warnings import tally
 from pyeegent.core.declarations import (
-    RECORDING_STEP,
+    TRIAL_STEP,
     option,
 )
 from pyeegent.core.recording import as_recording, on_shared_axis
 from pyeegent.core.selection import check_coordinates, cross_groups
 from pyeegent.core.times import LOCK_TO_STARTS, shares_time
 from pyeegent.core.windows import Timeline
-from pyeegent.kernels.stretches import mean_of_present
-from pyeegent.preprocessing.steps import finite_samples, signal_channels
+from pyeegent.kernels.spans import MASK_SPAN, SPAN, spans
+from pyeegent.kernels.stretches import Block, mean_of_present
+from pyeegent.preprocessing.steps import (
+    OverwritingStep,
+    finite_samples,
+    signal_channels,
+    spare_samples,
+)
 
 
-class Baseline(Analysis):
+class Baseline(OverwritingStep):
     """Subtract from each trial and channel its mean in a window.
 
     Parameters
@@ -39,27 +48,24 @@ class Baseline(Analysis):
 
     baselinewindow: tuple[float, float] = option(_checks.interval(), required=True)
 
-    _flow = RECORDING_STEP
+    _flow = TRIAL_STEP
 
-    def run(self, data: xr.DataArray) -> xr.DataArray:
-        """Correct a recording (trial x channel x time), and return one in the same unit."""
-        data = as_recording(data)
+    def _overwrite(self, data: xr.DataArray, values: Block) -> None:
         firsts, lengths = Timeline.of(data).within(self.baselinewindow, "baselinewindow")
-        values, channels = finite_samples(data), signal_channels(data)
-        lost = []
+        channels = signal_channels(data)
+        is_signal, lost = np.isin(np.arange(values.shape[1]), channels)[:, None], []
         for name, trial, first, length in zip(
             data["trial"].values, values, firsts, lengths, strict=True
         ):
-            means, counts = mean_of_present(trial[channels, first : first + length], axis=1)
-            if not np.isnan(trial[channels[counts == 0]]).all():
+            window, means = trial[:, first : first + length], np.zeros((len(trial), 1))
+            for rows in spans(len(trial), MASK_SPAN // max(length, 1)):
+                means[rows, 0] = mean_of_present(window[rows], axis=1)[0]
+            if any(not np.isnan(trial[k]).all() for k in channels[np.isnan(means[channels, 0])]):
                 lost.append(name)
-            trial[channels] -= means[:, None]
+            np.subtract(trial, means, out=trial, where=is_signal)
         if lost:
-            warn(
-                f"Channels without a sample in baselinewindow became NaN in trial {listing(lost)}."
-                + ("" if shares_time(data) else f" {LOCK_TO_STARTS}")
-            )
-        return self._recorded(data.copy(deep=False, data=values), data)
+            text = "Channels without a sample in baselinewindow became NaN in trial {lost}."
+            warn(tally(text + ("" if shares_time(data) else f" {LOCK_TO_STARTS}"), lost=lost))
 
 
 class SubtractERP(Analysis):
@@ -86,23 +92,28 @@ class SubtractERP(Analysis):
 
     groupby: tuple[str, ...] | None = option(check_coordinates)
 
-    _flow = RECORDING_STEP
+    _flow = TRIAL_STEP
 
     def run(self, data: xr.DataArray) -> xr.DataArray:
         """Subtract from a recording (trial x channel x time) whose trials share a time axis."""
         given = as_recording(data)
         data = on_shared_axis(given, "An ERP")
-        values, channels = finite_samples(data), signal_channels(data)
-        lone = 0
+        is_given = np.may_share_memory(data.values, given.values)
+        values = finite_samples(data) if is_given else spare_samples(data)
+        channels, lone = signal_channels(data), 0
         for rows in cross_groups(data, self.groupby):
             if rows.size < 2:
                 raise ValueError(
                     f"Trial {data['trial'].values[rows[0]]} is alone in its condition, so nothing "
                     "would be left of it. Leave it out, or group by less."
                 )
-            erp, counts = mean_of_present(values[np.ix_(rows, channels)], axis=0)
-            values[np.ix_(rows, channels)] -= np.where(counts > 1, erp, np.nan)
-            lone += int((counts == 1).any(axis=0).sum())
+            single = np.zeros(values.shape[2], bool)
+            # NumPy would add up a lone column in another order.
+            for channel, span in product(channels, spans(single.size, max(SPAN // rows.size, 4))):
+                erp, counts = mean_of_present(values[rows, channel, span], axis=0)
+                values[rows, channel, span] -= np.where(counts > 1, erp, np.nan)
+                single[span] |= counts == 1
+            lone += int(single.sum())
         if lone:
             warn(f"{lone} samples that only one trial of a condition has became NaN.")
         return self._recorded(data.copy(deep=False, data=values), given)

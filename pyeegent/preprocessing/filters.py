@@ -1,5 +1,6 @@
 """Zero-phase filters."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -12,7 +13,7 @@ from pyeegent.core.declarations import (
 )
 from pyeegent.kernels import filters
 from pyeegent.kernels.stretches import Block
-from pyeegent.preprocessing.steps import StretchStep, check_band
+from pyeegent.preprocessing.steps import Change, StretchStep, check_band, take_off_level
 
 Band = tuple[float, float]
 check_order = _checks.integer(least=1, most=40)
@@ -32,10 +33,9 @@ def _check_stopbands(name: str, value: Any) -> tuple[Band, ...]:
     return tuple(check_passband(name, edges[k : k + 2]) for k in range(0, len(edges), 2))
 
 
-def butterworth(
-    stages: Sequence[tuple[str, Any, int]], fsample: float, padding: float | None = None
-) -> Callable[[Block], Block]:
-    """Forward and backward filters, each given by its kind, its cut-offs in Hz and its order."""
+def _butterworth_in_place(
+    stages: Sequence[tuple[str, Any, int]], fsample: float, padding: float | None
+) -> Change:
     designs = [
         filters.Filter.of(scipy.signal.butter(order, edges, kind, fs=fsample, output="sos"), order)
         for kind, edges, order in stages
@@ -44,14 +44,22 @@ def butterworth(
     # A third of the settling time leaves a start-up transient below a millionth.
     reach = sum(x.settling for x in designs) // 3 if padding is None else round(padding * fsample)
 
+    def change(block: Block) -> None:
+        margin = min(reach, 10 * block.shape[1])  # beyond that, the mirror images only repeat
+        level = take_off_level(block)
+        filters.filter_mirrored(block, designs, margin)
+        block += level * passes_mean
+
+    return change
+
+
+def butterworth(stages: Sequence[tuple[str, Any, int]], fsample: float) -> Callable[[Block], Block]:
+    """Forward and backward filters, each given by its kind, its cut-offs in Hz and its order."""
+    change = _butterworth_in_place(stages, fsample, None)
+
     def transform(block: Block) -> Block:
-        length = block.shape[1]
-        margin = min(reach, 10 * length)  # beyond that, the mirror images only repeat
-        # Measuring from a sample keeps flat channels exactly flat, and large offsets harmless.
-        padded = np.pad(block - block[:, :1], ((0, 0), (margin, margin)), "reflect")
-        for design in designs:
-            padded = scipy.signal.sosfiltfilt(design.sections, padded, padtype=None)
-        return padded[:, margin : margin + length] + block[:, :1] * passes_mean
+        change(filtered := block.copy())
+        return filtered
 
     return transform
 
@@ -107,7 +115,7 @@ class Filter(StretchStep):
                 f"hpfreq={self.hpfreq:g} must be below lpfreq={self.lpfreq:g}, or nothing passes."
             )
 
-    def _transform(self, fsample: float) -> Callable[[Block], Block]:
+    def _change(self, fsample: float) -> Change:
         asked = [
             ("lpfreq", "lowpass", self.lpfreq, self.lpfiltord),
             ("hpfreq", "highpass", self.hpfreq, self.hpfiltord),
@@ -119,7 +127,7 @@ class Filter(StretchStep):
             if edges is not None:
                 check_band(name, edges, fsample)
                 stages.append((kind, edges, order))
-        return butterworth(stages, fsample, self.padding)
+        return _butterworth_in_place(stages, fsample, self.padding)
 
 
 class HarmonicWaveletFilter(StretchStep):
@@ -146,15 +154,16 @@ class HarmonicWaveletFilter(StretchStep):
 
     bpfreq: Band = option(check_passband, required=True)
 
-    def _transform(self, fsample: float) -> Callable[[Block], Block]:
+    def _change(self, fsample: float) -> Change:
         check_band("bpfreq", self.bpfreq, fsample, closed=True)
 
-        def transform(block: Block) -> Block:
+        def change(block: Block) -> None:
             length = block.shape[1]
-            spectrum = scipy.fft.rfft(block - block[:, :1])
+            take_off_level(block)
+            spectrum = scipy.fft.rfft(block)
             low, high = np.multiply(self.bpfreq, length / fsample)
-            bins = np.arange(spectrum.shape[1])
-            spectrum[:, (bins < max(low - 1e-6, 1)) | (bins > high - 1e-6)] = 0
-            return scipy.fft.irfft(spectrum, length)
+            spectrum[:, : math.ceil(max(low - 1e-6, 1))] = 0
+            spectrum[:, math.floor(high - 1e-6) + 1 :] = 0
+            block[:] = scipy.fft.irfft(spectrum, length)
 
-        return transform
+        return change

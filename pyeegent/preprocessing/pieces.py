@@ -6,13 +6,12 @@ import xarray as xr
 from pyeegent import _checks
 from pyeegent.core.analysis import Analysis
 from pyeegent.core.declarations import (
-    RECORDING_STEP,
+    TRIAL_STEP,
     option,
 )
 from pyeegent.core.limits import require_room
-from pyeegent.core.recording import as_recording
+from pyeegent.core.recording import as_recording, filled_stretches
 from pyeegent.core.windows import Timeline
-from pyeegent.kernels.stretches import find_stretches
 from pyeegent.preprocessing.placement import round_half_up
 from pyeegent.preprocessing.steps import rebuild
 
@@ -43,7 +42,7 @@ class CutPieces(Analysis):
     length: float = option(_checks.number(above=0, most=1e9), required=True)
     overlap: float = option(_checks.number(least=0, most=0.9999), 0.0)
 
-    _flow = RECORDING_STEP
+    _flow = TRIAL_STEP
 
     def run(self, data: xr.DataArray) -> xr.DataArray:
         """Cut a recording (trial x channel x time), and return its pieces as trials."""
@@ -51,7 +50,7 @@ class CutPieces(Analysis):
         timeline, values = Timeline.of(data), data.values
         size = int(round_half_up(self.length * timeline.fsample))
         stride = max(int(round_half_up(size * (1 - self.overlap))), 1)
-        stretches = find_stretches(~np.isnan(values).all(axis=1))
+        stretches = filled_stretches(data)
         count = int(((stretches.lengths - size) // stride + 1).clip(0).sum())
         require_room(
             count * (size * values.shape[1] + 100),

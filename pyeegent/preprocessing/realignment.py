@@ -11,7 +11,7 @@ from pyeegent import _checks
 from pyeegent._messages import listing, warn
 from pyeegent.core.analysis import Analysis
 from pyeegent.core.declarations import (
-    RECORDING_STEP,
+    TRIAL_STEP,
     Bearing,
     option,
 )
@@ -76,7 +76,7 @@ class Realign(Analysis):
     eventtype: tuple[str, ...] | None = option(check_values, bearing=Bearing.SELECTION)
     eventvalue: tuple[str, ...] | None = option(check_values, bearing=Bearing.SELECTION)
 
-    _flow = RECORDING_STEP
+    _flow = TRIAL_STEP
 
     def _reconcile(self, given: set[str]) -> None:
         if self.zero is not None:

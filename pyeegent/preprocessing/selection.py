@@ -8,12 +8,21 @@ from pyeegent._messages import listing, warn
 from pyeegent.core.analysis import Analysis
 from pyeegent.core.declarations import (
     Bearing,
+    Channels,
     Flow,
     Kind,
     option,
 )
 from pyeegent.core.history import Container
-from pyeegent.core.recording import DIMS, as_recording
+from pyeegent.core.recording import (
+    DIMS,
+    as_recording,
+    column_zeros,
+    extents_of,
+    filled_stretches,
+    recording_like,
+    sampling_rate,
+)
 from pyeegent.core.selection import (
     TRIALS,
     Trials,
@@ -23,6 +32,7 @@ from pyeegent.core.selection import (
 )
 from pyeegent.core.times import LOCK_TO_STARTS, own_times, shares_time
 from pyeegent.core.windows import Timeline, check_latency
+from pyeegent.kernels.pools import Indices
 from pyeegent.preprocessing.steps import rebuild
 
 _SLACK = 1e-9
@@ -95,7 +105,13 @@ class SelectData(Analysis):
             "time": self.latency,
         }
         kind = Kind.RECORDING if self.minlength else Kind.EITHER
-        return Flow(kind, kind, needs=tuple(dim for dim, used in asked.items() if used))
+        needs = tuple(dim for dim, used in asked.items() if used)
+        channels = Channels.TIMED_TOGETHER if self._crops else Channels.APART
+        return Flow(kind, kind, needs=needs, channels=channels, picks="channel")
+
+    @property
+    def _crops(self) -> bool:
+        return self.latency is not None or self.minlength is not None
 
     def run(self, data: Container) -> Container:
         """Select from a recording or a result, and return one of the same kind."""
@@ -110,15 +126,17 @@ class SelectData(Analysis):
                 or ("trial" not in (*data.coords, *data.dims) and self.minlength is None)
             )
         )
-        chosen = data if is_result else as_recording(data)
+        if not is_result:
+            return self._recorded(self._of_recording(as_recording(data)), data)
+        chosen = data
         if self.channel != ("all",):
             chosen = self._of_channels(chosen)
         if self.trials != "all":
             if "trial" not in chosen.dims:
                 raise ValueError("trials was given, but this result has no dimension trial.")
             chosen = chosen.isel(trial=pick_trials(chosen, self.trials))
-        if self.latency is not None or self.minlength is not None:
-            chosen = self._crop_result(chosen) if is_result else self._crop(as_recording(chosen))
+        if self._crops:
+            chosen = self._crop_result(chosen)
         return self._recorded(chosen, data)  # type: ignore[type-var]
 
     def _of_channels(self, data: Container) -> Container:
@@ -160,15 +178,31 @@ class SelectData(Analysis):
         _warn_of_outside(result, rows)
         return result.isel(trial=rows)
 
-    def _crop(self, data: xr.DataArray) -> xr.DataArray:
-        timeline = Timeline.of(data)
+    def _of_recording(self, data: xr.DataArray) -> xr.DataArray:
+        """All is chosen before any sample is copied."""
+        chosen: dict[str, Indices] = {}
+        if self.channel != ("all",):
+            chosen["channel"] = pick_channels(data, self.channel)
+        if self.trials != "all":
+            chosen["trial"] = pick_trials(data, self.trials)
+        if not self._crops and len(chosen) < 2:
+            return data.isel(chosen)
+        if not self._crops:  # xarray would index each sample
+            coords = data.coords.to_dataset().isel(chosen).variables
+            return recording_like(
+                data, data.values[np.ix_(chosen["trial"], chosen["channel"])], coords
+            )
+        channels, trials = chosen.get("channel"), chosen.get("trial", np.arange(len(data)))
+        extents = extents_of(filled_stretches(data, channels), len(data))
+        timeline = Timeline(sampling_rate(data), column_zeros(data), *extents)[trials]
         firsts, lengths = timeline.within(self.latency)
         if self.minlength is None:
-            _warn_of_outside(data, lengths > 0)
+            _warn_of_outside(data.isel(time=slice(0)).isel(trial=trials), lengths > 0)
         rows = np.flatnonzero(lengths > max((self.minlength or 0) * timeline.fsample - 1e-4, 0))
         if not rows.size:
             raise ValueError(
                 f"No trial reaches minlength={self.minlength:g}. {timeline.describe()}"
             )
-        trials = [data.values[row, :, firsts[row] : firsts[row] + lengths[row]] for row in rows]
-        return rebuild(data, trials, (timeline.origins + firsts / timeline.fsample)[rows], rows)
+        values, starts = data.values, timeline.origins + firsts / timeline.fsample
+        parts = [values[trials[row], :, firsts[row] : firsts[row] + lengths[row]] for row in rows]
+        return rebuild(data, parts, starts[rows], trials[rows], channels)

@@ -1,7 +1,5 @@
 """Removing slow trends."""
 
-from collections.abc import Callable
-
 import numpy as np
 import scipy
 
@@ -9,9 +7,9 @@ from pyeegent import _checks
 from pyeegent.core.declarations import (
     option,
 )
-from pyeegent.kernels.filters import remove_polynomial
+from pyeegent.kernels.filters import subtract_polynomial
 from pyeegent.kernels.stretches import Block
-from pyeegent.preprocessing.steps import StretchStep
+from pyeegent.preprocessing.steps import Change, StretchStep, take_off_level
 
 _MOST_LAGS = 8192
 
@@ -36,8 +34,12 @@ class Detrend(StretchStep):
 
     polyorder: int = option(_checks.integer(least=0, most=50), 1)
 
-    def _transform(self, fsample: float) -> Callable[[Block], Block]:
-        return lambda block: remove_polynomial(block - block[:, :1], self.polyorder)
+    def _change(self, fsample: float) -> Change:
+        def change(block: Block) -> None:
+            take_off_level(block)
+            subtract_polynomial(block, self.polyorder)
+
+        return change
 
 
 def _leading_part(x: Block, lags: int, components: int) -> Block:
@@ -84,7 +86,7 @@ class SVDDetrend(StretchStep):
     timwin: float = option(_checks.number(above=0), 1.0)
     n_components: int = option(_checks.integer(least=1), 1)
 
-    def _transform(self, fsample: float) -> Callable[[Block], Block]:
+    def _change(self, fsample: float) -> Change:
         lags = round(self.timwin * fsample)
         if not self.n_components < lags <= _MOST_LAGS:
             raise ValueError(
@@ -92,9 +94,10 @@ class SVDDetrend(StretchStep):
                 f"n_components={self.n_components} and at most {_MOST_LAGS}."
             )
 
-        def transform(block: Block) -> Block:
-            centred = remove_polynomial(block - block[:, :1], 0)
-            used = min(lags, (block.shape[1] + 1) // 2)
-            return centred - [_leading_part(x, used, self.n_components) for x in centred]
+        def change(block: Block) -> None:
+            take_off_level(block)
+            subtract_polynomial(block, 0)
+            for row in block:
+                row -= _leading_part(row, min(lags, (row.size + 1) // 2), self.n_components)
 
-        return transform
+        return change

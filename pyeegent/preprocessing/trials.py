@@ -11,7 +11,7 @@ from pyeegent._messages import listing, warn
 from pyeegent.core.analysis import Analysis
 from pyeegent.core.arrays import trial_coords, trialinfo_columns
 from pyeegent.core.declarations import (
-    RECORDING_STEP,
+    TRIAL_STEP,
     Bearing,
     always,
     option,
@@ -129,7 +129,7 @@ class DefineTrials(Analysis):
     poststim: float = option(_checks.number(least=-1e6, most=1e6))
     trl: Table | None = option(check_trl, personal=always, instead="events")
 
-    _flow = RECORDING_STEP
+    _flow = TRIAL_STEP
 
     def _reconcile(self, given: set[str]) -> None:
         if self.trl is not None:

@@ -10,10 +10,11 @@ from pyeegent import _checks
 from pyeegent._messages import warn
 from pyeegent.analysis.entropy.job import LARGEST_DEFAULT_SCALE, EntropyJob
 from pyeegent.core.analysis import Analysis
+from pyeegent.core.block_warnings import judged_by_all_channels
 from pyeegent.core.declarations import (
     Bearing,
     Flow,
-    measuring,
+    measuring_each_channel,
     option,
 )
 from pyeegent.core.recording import as_recording, coords_along
@@ -159,7 +160,7 @@ class EntropyAnalysis(Analysis):
     def _flow(self) -> Flow:
         variables = (*self._estimator(get_backend("numpy")).blanks, "ntrials")
         last = self.groupby or (self.keeptrials and "trial")
-        return measuring("channel", "scale", self.toi and "time", last, variables=variables)
+        return measuring_each_channel("scale", self.toi and "time", last, variables=variables)
 
     def _reconcile(self, given: set[str]) -> None:
         if self.toi is None:
@@ -236,7 +237,8 @@ class EntropyAnalysis(Analysis):
             estimator=self._estimator(backend),
         )
         scales = job.choose_scales(self.timescales)
-        job.warn_of_unfit_trials(self._matching)
+        with judged_by_all_channels():
+            job.warn_of_unfit_trials(self._matching)
         found = job.run(scales, threads)
 
         carried = {name: x[channels] for name, x in coords_along(data, "channel").items()}

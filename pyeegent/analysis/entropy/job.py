@@ -3,13 +3,14 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from pyeegent._messages import listing, warn
+from pyeegent.core.block_warnings import tally
 from pyeegent.core.limits import require_room
 from pyeegent.core.overlap import repeated_share
 from pyeegent.core.progress import progress
@@ -258,18 +259,18 @@ class EntropyJob:
         self._warn_of_unmatched(enough & ~flat & np.isnan(next(iter(found.values()))))
         return found
 
-    def _names(self, bins: Mask) -> str:
-        """The channels that own any of these bins."""
-        owners = bins.reshape(self.channels.size, -1).any(axis=1)
-        return listing(self.data["channel"].values[self.channels[owners]])
+    def _warn_of(self, bins: Mask, text: str, **fields: Any) -> None:
+        """Warn if there are such bins. The text may have their {count}, and their {channels}."""
+        if bins.any():
+            owners = self.channels[bins.reshape(self.channels.size, -1).any(axis=1)]
+            labels = self.data["channel"].values[owners]
+            warn(tally(text, count=int(bins.sum()), channels=labels, **fields))
 
     def _warn_of_missing(self, empty: Mask, flat: Mask) -> None:
         values = self.data.values
         infinite = np.array([np.isinf(values[self.trials, k]).any() for k in self.channels])
-        if infinite.any():
-            warn(f"Infinite samples were left out, as NaN is, in channel {self._names(infinite)}.")
-        if flat.any():
-            warn(f"The entropy is NaN where the signal is flat, in channel {self._names(flat)}.")
+        self._warn_of(infinite, "Infinite samples were left out, as NaN is, in channel {channels}.")
+        self._warn_of(flat, "The entropy is NaN where the signal is flat, in channel {channels}.")
         if self.toi is not None and (unfilled := empty.all(axis=(0, 1, 3))).any():
             times = listing(f"{time:g}" for time in np.array(self.toi)[unfilled])
             warn(
@@ -277,11 +278,11 @@ class EntropyJob:
                 f"{self.timeline.describe()}"
             )
             empty = empty[:, :, ~unfilled]
-        if empty.any():
-            warn(
-                f"The entropy is NaN in some bins of channel {self._names(empty)}: their trials "
-                "are too short or hold NaN. See ntrials in the result."
-            )
+        self._warn_of(
+            empty,
+            "The entropy is NaN in some bins of channel {channels}: their trials are too short or "
+            "hold NaN. See ntrials in the result.",
+        )
 
     def _warn_of_scarce(self, scales: Sequence[int], scarce: Mask, computed: Mask) -> None:
         if not scarce.any():
@@ -293,15 +294,17 @@ class EntropyJob:
             if working.size
             else "See ntrials in the result."
         )
-        warn(
-            f"The entropy is NaN in {scarce.sum()} bins at scale {listing(failing)}: they have too "
-            f"few samples. {self._requirement} {advice}"
+        self._warn_of(
+            scarce,
+            "The entropy is NaN in {count} bins at scale {scales}: they have too few samples. "
+            f"{self._requirement} {advice}",
+            scales=failing,
         )
 
     def _warn_of_unmatched(self, unmatched: Mask) -> None:
-        if unmatched.any():
-            warn(
-                f"The entropy is NaN in {unmatched.sum()} bins of {self._names(unmatched)}: "
-                "no two templates match over m + 1 samples. Use more data, a smaller m or a "
-                "larger radius. For sampen, nomatch='bound' gives the MATLAB toolbox's stand-in."
-            )
+        self._warn_of(
+            unmatched,
+            "The entropy is NaN in {count} bins of {channels}: no two templates match over m + 1 "
+            "samples. Use more data, a smaller m or a larger radius. For sampen, nomatch='bound' "
+            "gives the MATLAB toolbox's stand-in.",
+        )
