@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import xarray as xr
@@ -11,23 +11,24 @@ from pyeegent import _checks, plot, simulate
 from pyeegent.analysis.entropy.analysis import DEFAULT_TIMWIN, EntropyAnalysis
 from pyeegent.cli.info import printable
 from pyeegent.core.analysis import as_mapping
-from pyeegent.core.recording import as_recording
 from pyeegent.core.windows import Timeline
-from pyeegent.io.files import replacing, writable_target
+from pyeegent.io.files import replacing, same_file, writable_target
+from pyeegent.io.formats import existing_recording
 from pyeegent.io.hdf5 import check_hdf5_name, save
-from pyeegent.io.reading import read
+from pyeegent.io.reading import files_of
+from pyeegent.study.blocks import open_file, run_chain, timeline_of, whole_if_small
+from pyeegent.study.patterns import refuse_inside
 
 _STEP = 0.05
 _MOST_WINDOWS = 60
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff", ".eps")
 
 
-def _default_toi(data: xr.DataArray, timwin: float | None) -> list[float] | None:
+def _default_toi(timeline: Timeline, timwin: float | None) -> list[float] | None:
     """Windows across the time that most trials cover, 50 ms apart or more.
 
     Continuous data get none, unless a window length was asked for.
     """
-    timeline = Timeline.of(data)
     starts = timeline.origins + timeline.firsts / timeline.fsample
     ends = timeline.origins + (timeline.stops - 1) / timeline.fsample
     half = (timwin or DEFAULT_TIMWIN) / 2
@@ -46,14 +47,17 @@ def _default_toi(data: xr.DataArray, timwin: float | None) -> list[float] | None
     return shared or toi  # the analysis says what does not fit
 
 
-def _check_outputs(output: str, picture: str | None, *inputs: str | None) -> None:
+def _check_outputs(output: str, picture: str | None, *inputs: Path) -> None:
     """Fail before the work, not after it."""
     check_hdf5_name(output)
     if picture is not None and Path(picture).suffix.lower() not in _PICTURES:
         raise ValueError(f"--plot {picture} must end in one of {', '.join(_PICTURES)}.")
-    taken = [Path(path).expanduser().resolve() for path in inputs if path]
+    taken = list(inputs)
     for path in filter(None, [output, picture]):
-        if (target := writable_target(path)) in taken:
+        target = writable_target(path)
+        for other in inputs:
+            refuse_inside(other, Path(path))
+        if any(same_file(target, other) for other in taken):
             raise ValueError(f"Writing {path} would replace another file of this job. Rename it.")
         taken.append(target)
 
@@ -79,7 +83,9 @@ def run_entropy(
     file: str, variable: str | None, output: str, plot: str | None, cfg: str | None, **flags: Any
 ) -> None:
     """Analyse a file, and save the result."""
-    _check_outputs(output, plot, file, cfg)
+    matrix = {name: flags.pop(name) for name in ("fsample", "orientation")}
+    recording = existing_recording(file)
+    _check_outputs(output, plot, recording, *files_of(recording), *([Path(cfg)] if cfg else []))
     options = as_mapping(cfg) | as_mapping(flags)
     if flags["channel"]:
         options["channel"] = [x.strip() for entry in flags["channel"] for x in entry.split(",")]
@@ -89,14 +95,14 @@ def run_entropy(
     EntropyAnalysis(
         options, **({"toi": 0} if automatic else {})
     )  # a typo need not wait for the file
-    found = read(file, variable)
-    if isinstance(found, xr.Dataset):
+    source = whole_if_small(open_file(file, variable, **matrix))
+    if isinstance(source, xr.Dataset):
         raise ValueError(f"{file} holds a result, but entropy needs a recording.")
-    data = as_recording(found)
     if automatic:
         timwin = EntropyAnalysis(options, toi=0).timwin if "timwin" in options else None
-        options["toi"] = _default_toi(data, timwin)
-    _write(EntropyAnalysis(options).run(data), output, plot)
+        options["toi"] = _default_toi(timeline_of(source), timwin)
+    result = run_chain(source, [EntropyAnalysis(options)])[0]
+    _write(cast(xr.Dataset, result), output, plot)
 
 
 def run_demo(output: str, plot: str | None) -> None:

@@ -13,7 +13,8 @@ from pyeegent._messages import brief, listing
 from pyeegent.core.history import Container, history
 from pyeegent.core.recording import DIMS, as_recording, channel_types, channel_units, coords_along
 from pyeegent.core.windows import Timeline
-from pyeegent.io.reading import read
+from pyeegent.io.source import Opened
+from pyeegent.study.blocks import open_file, timeline_of, whole_if_small
 
 
 def printable(line: str) -> str:
@@ -37,8 +38,7 @@ def _span(values: np.ndarray) -> str:
     return f"{np.nanmin(values):.4g} to {np.nanmax(values):.4g}{missing}"
 
 
-def _describe_recording(data: xr.DataArray) -> Iterator[tuple[str, str]]:
-    timeline = Timeline.of(data)
+def _describe_recording(data: xr.DataArray, timeline: Timeline) -> Iterator[tuple[str, str]]:
     lengths = " to ".join(map(str, np.unique([timeline.lengths.min(), timeline.lengths.max()])))
     yield "trials", f"{data.sizes['trial']}, of {lengths} samples"
     yield "sampling rate", f"{timeline.fsample:g} Hz"
@@ -61,11 +61,14 @@ def _describe_result(result: Container) -> Iterator[tuple[str, str]]:
         yield f"{name or 'values'}{unit}", _span(variable.values)
 
 
-def run_info(file: str, variable: str | None) -> None:
+def run_info(file: str, variable: str | None, **matrix: Any) -> None:
     """Print what a file holds."""
-    found = read(file, variable)
-    if isinstance(found, xr.DataArray) and set(found.dims) == set(DIMS):
-        rows = [("recording", file), *_describe_recording(as_recording(found))]
+    source = whole_if_small(open_file(file, variable, **matrix))
+    outline = source.outline if isinstance(source, Opened) else source
+    found = source.load(np.arange(1)) if isinstance(source, Opened) else source
+    if isinstance(outline, xr.DataArray) and set(outline.dims) == set(DIMS):
+        described = _describe_recording(as_recording(outline), timeline_of(source))
+        rows = [("recording", file), *described]
     else:
         rows = [("result", file), *_describe_result(found)]
     for step in history(found):

@@ -10,6 +10,7 @@ from typing import Any
 
 from pyeegent._version import __version__
 from pyeegent.cli import entropy, info, study
+from pyeegent.io.formats import ENDINGS
 
 _ENTROPY_FLAGS = {
     "method": "sampen (default), permen or fuzzen",
@@ -49,10 +50,14 @@ def _build_parser() -> argparse.ArgumentParser:
         added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         added.set_defaults(run=run)
         if reads:
+            added.add_argument("file", metavar="FILE", help=", ".join(ENDINGS))
+            added.add_argument("--variable", help="one of several structures or streams in FILE")
+            added.add_argument("--fsample", metavar="HZ", help="the rate of a plain matrix")
             added.add_argument(
-                "file", metavar="FILE", help=".mat, .set, .edf, .bdf, .vhdr, .fif or .h5"
+                "--orientation",
+                metavar="AXES",
+                help="the axes of a plain matrix, such as chan_time, time_chan or rpt_chan_time",
             )
-            added.add_argument("--variable", help="one of several structures in a MAT file")
         return added
 
     demo = command("demo", entropy.run_demo, "analyse a simulated task, and draw it", reads=False)

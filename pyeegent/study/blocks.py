@@ -12,7 +12,6 @@ import numpy as np
 import xarray as xr
 
 from pyeegent._messages import collecting, warn
-from pyeegent.core import recipes
 from pyeegent.core.analysis import Analysis
 from pyeegent.core.block_warnings import joined_warnings
 from pyeegent.core.declarations import Channels, Kind
@@ -20,7 +19,6 @@ from pyeegent.core.history import (
     CHOSEN_FOR,
     EDITED,
     Container,
-    Step,
     history,
     with_steps_of_whole,
 )
@@ -35,7 +33,9 @@ from pyeegent.core.recording import (
 )
 from pyeegent.core.seals import seal_of
 from pyeegent.core.selection import pick_channels
+from pyeegent.core.text import PathLike
 from pyeegent.core.windows import Timeline
+from pyeegent.io.reading import open_recording, read
 from pyeegent.io.source import Opened
 from pyeegent.kernels.pools import Indices
 from pyeegent.study.block_parts import Output, Trace
@@ -46,6 +46,11 @@ _SMALL = 2**22  # samples of a recording that is simply read whole
 # Each block is another pass over the file, so they are few unless that makes them huge.
 _BLOCKS, _SMALLEST_BLOCK, _LARGEST_BLOCK = 16, 2**20, 2**26
 _SHRUNK = 4  # once a recording is so many times smaller, an analysis takes it whole
+
+
+def open_file(path: PathLike, variable: str | None, **matrix: Any) -> Opened | Container:
+    """A recording that is yet to be loaded, or else whatever the file holds."""
+    return open_recording(path, variable, **matrix) or read(path, variable, **matrix)
 
 
 def whole_of(source: Opened | Container) -> Container:
@@ -164,13 +169,13 @@ def _channels_to_load(first: _Stage, outline: xr.DataArray) -> Indices:
 
 
 def _run_stages(opened: Opened, stages: Sequence[_Stage]) -> tuple[Container, TrialCounts]:
-    outline, read, output = opened.outline, Trace(), Output(stages[-1].kept.size)
+    outline, loaded, output = opened.outline, Trace(), Output(stages[-1].kept.size)
     wanted, loading = _channels_to_load(stages[0], outline), []
     for channels in _blocks(outline, wanted):
         with collecting() as warnings:
             block: Any = opened.load(channels)
         loading.append((channels.size, warnings))
-        read.add(block)
+        loaded.add(block)
         for stage in stages:
             shrunk = _SHRUNK * block.size / channels.size <= outline.size / outline.sizes["channel"]
             if shrunk and stage.analysis._flow.gives is Kind.RESULT:
@@ -194,11 +199,11 @@ def _run_stages(opened: Opened, stages: Sequence[_Stage]) -> tuple[Container, Tr
     whole = with_steps_of_whole(  # type: ignore[type-var]
         output.whole(),
         len(history(outline)),
-        read.seal() if is_all_read else seal_of(outline.coords.to_dataset()),
+        loaded.seal() if is_all_read else seal_of(outline.coords.to_dataset()),
         [(options, trace.seal() if trace.trials else None) for options, trace in steps],
     )
     counts = [(x.analysis._name, x.trace.trials) for x in stages if x.trace.trials]
-    return whole, [("read", read.trials), *counts]
+    return whole, [("read", loaded.trials), *counts]
 
 
 def _run_leading(opened: Opened, analyses: Sequence[Analysis]) -> tuple[Any, TrialCounts, int]:
@@ -212,15 +217,15 @@ def _run_leading(opened: Opened, analyses: Sequence[Analysis]) -> tuple[Any, Tri
 
 
 def run_chain(
-    source: Opened | Container, steps: Sequence[Step], n_jobs: int | None = None
+    source: Opened | Container, analyses: Sequence[Analysis]
 ) -> tuple[Container, TrialCounts]:
     """What the steps give, and the trials that each recording on their way has."""
     data = whole_if_small(source)
     if isinstance(data, Opened):
-        data, trials, done = _run_leading(data, [recipes.build(x, n_jobs=n_jobs) for x in steps])
+        data, trials, done = _run_leading(data, analyses)
     else:
         trials, done = [("read", data.sizes.get("trial"))], 0
-    for name, data in recipes.run_steps(steps[done:], data, n_jobs):  # noqa: B020
-        if isinstance(data, xr.DataArray):
-            trials.append((name, data.sizes.get("trial")))
+    for analysis in analyses[done:]:
+        if isinstance(data := analysis.run(data), xr.DataArray):
+            trials.append((analysis._name, data.sizes.get("trial")))
     return data, trials

@@ -2,43 +2,38 @@
 
 import hashlib
 import json
-import re
+import os
+from collections.abc import Iterator
 from contextlib import nullcontext
-from dataclasses import dataclass
-from pathlib import Path, PureWindowsPath
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 from urllib.parse import quote
-
-import xarray as xr
 
 from pyeegent._messages import collecting, listing, warn
 from pyeegent._version import __version__
 from pyeegent.core import recipes
 from pyeegent.core.analysis import Analysis
 from pyeegent.core.declarations import Bearing
-from pyeegent.core.history import Container, Step, history
+from pyeegent.core.history import EDITED, Container, Step, history
 from pyeegent.core.likeness import STACKING
 from pyeegent.core.recipes import named_files
-from pyeegent.io.reading import read
+from pyeegent.io.reading import files_of
+from pyeegent.io.source import Opened
+from pyeegent.study.blocks import open_file, run_chain, whole_of
 from pyeegent.study.chain import OWN_FILE, Chain
 
 RECORD = "study"
 
 
-def _with_companions(file: Path) -> list[Path]:
-    """A file, and those beside it that may hold its samples or its markers."""
-    names = [file.with_suffix(suffix).name for suffix in (".fdt", ".eeg", ".dat", ".vmrk")]
-    if file.suffix.lower() == ".vhdr":
-        header = file.read_text("utf-8", "replace")
-        names += re.findall(
-            r"^(?:Data|Marker)File *= *(.*\S)", header, re.MULTILINE | re.IGNORECASE
-        )
-    elif file.suffix.lower() == ".set" and not (file.parent / names[0]).exists():
-        names += [other.name for other in file.parent.glob("*.fdt")]  # it may name any of them
-    elif file.suffix.lower() == ".fif":
-        names += [x.name for x in file.parent.iterdir() if x.name.startswith(f"{file.stem}-")]
-    others = {file.with_name(PureWindowsPath(name).name) for name in names}
-    return [file, *sorted(other for other in others if other.is_file())]
+def _digests(path: Path) -> Iterator[bytes]:
+    """Of each file that bears on a recording or a table. In a folder, their names count too."""
+    for file in sorted(files_of(path), key=lambda file: (file != path, file)):
+        if path in file.parents:
+            yield os.fsencode(file.relative_to(path).as_posix())
+        if file.is_file():
+            with file.open("rb") as stream:
+                yield hashlib.file_digest(stream, "sha256").digest()
 
 
 @dataclass(frozen=True)
@@ -50,6 +45,7 @@ class Job:
     variable: str | None
     chain: Chain
     from_history: bool = False
+    matrix: dict[str, Any] = field(default_factory=dict)  # fsample and orientation, if given
 
     @property
     def name(self) -> str:
@@ -71,17 +67,24 @@ class Job:
                 if declared[key].bearing is not Bearing.NONE and key not in named
             }
             digest.update(json.dumps([step.name, relevant], sort_keys=True, default=repr).encode())
-        for file in (part for each in files for part in _with_companions(each)):
-            with file.open("rb") as stream:
-                digest.update(hashlib.file_digest(stream, "sha256").digest())
+        for file in files:
+            digest.update(b"".join(_digests(file)))
+        if self.matrix:
+            digest.update(json.dumps(self.matrix, sort_keys=True).encode())
         digest.update(f"{self.variable} {self.from_history} {__version__}".encode())
         return digest.hexdigest()
 
-    def steps_for(self, data: Container) -> list[Step]:
+    def open(self) -> Opened | Container:
+        """The recording, with its samples still in the file if they can be."""
+        return open_file(self.file, self.variable, **self.matrix)
+
+    def steps_for(self, source: Opened | Container) -> list[Step]:
         """The steps to run on this recording. Of a history, those that it has not had yet."""
+        data = source.outline if isinstance(source, Opened) else source
         if self.from_history:
             steps = recipes.still_to_do(self.chain, history(data))
-            if fault := recipes.missed_edit(steps, data):
+            follows_edit = steps and EDITED in steps[0].outcome
+            if follows_edit and (fault := recipes.missed_edit(steps, whole_of(source))):
                 raise ValueError(fault)
             return steps
         had = recipes.recipe_of(history(data))
@@ -96,12 +99,11 @@ class Job:
         """The step with what it takes from the recording's own file, such as its events."""
         declared = Analysis._by_name[step.name]._declared
         own = {
-            name: reader(self.file, self.variable)
+            name: reader(self.file, self.variable, **self.matrix)
             for name, value in named_files(step).items()
             if value == OWN_FILE and (reader := declared[name].reader)
         }
-        # The study has checked whose options these are.
-        return step._replace(options=step.options | own, outcome={})
+        return step._replace(options=step.options | own)
 
     def compute(self, fingerprint: str, n_jobs: int | None) -> Container:
         """The result, with a record of the fingerprint, the warnings and the trials."""
@@ -109,12 +111,9 @@ class Job:
 
         limits = threadpoolctl.threadpool_limits(n_jobs) if n_jobs and n_jobs > 0 else nullcontext()
         with collecting() as warnings, limits:
-            data = read(self.file, self.variable)
-            steps = [self._with_own_files(x) for x in recipes.checked_recipe(self.steps_for(data))]
-            trials = [("read", data.sizes.get("trial"))]
-            for name, data in recipes.run_steps(steps, data, n_jobs):  # noqa: B020
-                if isinstance(data, xr.DataArray):
-                    trials.append((name, data.sizes.get("trial")))
+            source = self.open()
+            steps = map(self._with_own_files, recipes.checked_recipe(self.steps_for(source)))
+            data, trials = run_chain(source, [recipes.build(x, n_jobs=n_jobs) for x in steps])
         record = {
             "fingerprint": fingerprint,
             "warnings": list(dict.fromkeys(warnings)),

@@ -3,7 +3,11 @@
 import glob
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
+
+from pyeegent.io.files import same_file
+from pyeegent.io.formats import existing_recording
 
 _FIELD = r"\{([A-Za-z_]\w*)\}"
 _BETWEEN_WORDS = r"(?:(?<![^\W_])|(?![^\W_]))"
@@ -51,9 +55,23 @@ def matching(pattern: str, names: Iterable[str]) -> list[tuple[str, dict[str, st
     return found
 
 
+def _may_be_recording(path: Path) -> bool:
+    with suppress(OSError):
+        return path.is_file() or existing_recording(path).is_dir()
+    return False
+
+
+def refuse_inside(recording: Path, output: Path) -> None:
+    """Refuse to write into a recording that is a folder, whose part the output would become."""
+    place = output.expanduser().resolve()
+    if recording.is_dir() and any(same_file(recording, x) for x in (place, *place.parents)):
+        raise ValueError(f"{output} lies inside the recording {recording}. Write it elsewhere.")
+
+
 def files_like(pattern: str, folder: Path) -> list[tuple[str, dict[str, str]]]:
-    """The files that fit a pattern, which may be relative to a folder."""
+    """The files and recordings' folders that fit a pattern, which may be relative to a folder."""
     pattern = Path(pattern).expanduser().as_posix()
     wildcards = "*".join(map(glob.escape, re.sub(_FIELD, "*", pattern).split("*")))
     found = glob.glob(wildcards, root_dir=folder)  # noqa: PTH207 (Path.glob takes no absolute path)
-    return matching(pattern, (Path(name).as_posix() for name in found if (folder / name).is_file()))
+    names = (Path(name).as_posix() for name in found if _may_be_recording(folder / name))
+    return matching(pattern, names)

@@ -3,6 +3,7 @@
 import math
 import os
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,8 +18,9 @@ from pyeegent.core.progress import progress
 from pyeegent.core.recipes import named_files
 from pyeegent.core.text import PathLike, existing_file
 from pyeegent.io import hdf5
-from pyeegent.io.files import replacing
-from pyeegent.io.reading import read
+from pyeegent.io.files import replacing, same_file
+from pyeegent.io.matrices import check_orientation
+from pyeegent.io.reading import files_of
 from pyeegent.kernels.threads import check_n_jobs
 from pyeegent.study import executors, patterns
 from pyeegent.study.chain import OWN_FILE, Chain, check_chain, read_chain
@@ -27,7 +29,10 @@ from pyeegent.study.gathering import gather
 from pyeegent.study.jobs import Job, record_of
 from pyeegent.study.report import render
 
-_SETTINGS = dict.fromkeys(["recordings", "dataset", "select", "variable", "steps", "output"])
+_MATRIX = {"fsample": _checks.number(above=0), "orientation": check_orientation}
+_SETTINGS = dict.fromkeys(
+    ["recordings", "dataset", "select", "variable", *_MATRIX, "steps", "output"]
+)
 _MODE = "from_history"  # a setting that `steps` implies if it is a history, and that `save` writes
 
 
@@ -59,6 +64,7 @@ class Study:
         Keywords override it.
     recordings : str
         A file name with the field ``{subject}``, any other fields, and ``*`` for any text.
+        It may name folders that are recordings, such as ``.mff`` and ``.ds``.
     steps : list
         Analyses; or ``{name: options}``; or a result's `history`, whose leading steps are passed
         over for a file that has had them. The option `events` can be "recording", for each one's
@@ -71,6 +77,10 @@ class Study:
         Look for the recordings among the files of this public dataset; see `datasets.fetch`.
     variable : str, optional
         The structure to read from MAT files.
+    fsample : float, optional
+        The sampling rate of plain matrices, in Hz.
+    orientation : str, optional
+        Their axes, as for `read`.
 
     Examples
     --------
@@ -95,11 +105,11 @@ class Study:
         select: Mapping[str, Any] | None = None,
         dataset: str | None = None,
         variable: str | None = None,
+        fsample: float | None = None,
+        orientation: str | None = None,
     ) -> None:
-        given = dict(
-            zip(_SETTINGS, (recordings, dataset, select, variable, steps, output), strict=True)
-        )
-        settings = as_mapping(cfg) | as_mapping(given)
+        given = recordings, dataset, select, variable, fsample, orientation, steps, output
+        settings = as_mapping(cfg) | as_mapping(dict(zip(_SETTINGS, given, strict=True)))
         check_names("A study", settings, _SETTINGS | {_MODE: None})
         if missing := [name for name in ("recordings", "steps", "output") if name not in settings]:
             raise ValueError(f"A study needs {listing(missing)}.")
@@ -108,6 +118,8 @@ class Study:
             settings[name] = _checks.text(
                 name, str(value) if isinstance(value, os.PathLike) else value
             )
+        self._matrix = {x: check(x, settings[x]) for x, check in _MATRIX.items() if x in settings}
+        settings |= self._matrix
         self._folder = (
             Path(cfg).expanduser().resolve().parent
             if isinstance(cfg, str | os.PathLike)
@@ -187,10 +199,10 @@ class Study:
         for job in jobs if not dims or EDITED in self._chain[0].outcome else ():
             try:
                 with collecting():
-                    data = read(job.file, job.variable)
+                    source = job.open()
             except (OSError, ValueError):
                 continue  # the run will name it
-            dims |= check_chain(job.steps_for(data), len(jobs), True)
+            dims |= check_chain(job.steps_for(source), len(jobs), True)
         if taken := [name for name in jobs[0].fields if name in (*dims, "timescale", "recording")]:
             raise ValueError(
                 f"recordings needs the field {{subject}}, and none named like an axis of the "
@@ -206,19 +218,29 @@ class Study:
                 self._settings.get("variable"),
                 self._chain_for(fields),
                 self._from_history,
+                self._matrix,
             )
             if (rival := jobs.setdefault(job.name.casefold(), job)) is not job:
                 raise ValueError(
                     f"{rival.file} and {file} have the same fields. Add a field that differs."
                 )
         self._check_steps(list(jobs.values()))
-        for file in (job.file for job in jobs.values()):
-            if self._results.writes(file):
+        for job in jobs.values():
+            self._check_out_of_the_way(job)
+        return list(jobs.values())
+
+    def _check_out_of_the_way(self, job: Job) -> None:
+        patterns.refuse_inside(job.file, self._output)
+        targets = self._results.file_of(job.name), self._results.report
+        files = [job.file]
+        with suppress(OSError):  # the run will name it
+            files += files_of(job.file)
+        for file in files:
+            if self._results.writes(file) or any(same_file(file, x) for x in targets):
                 raise ValueError(
                     f"{file} lies where the study writes its results. Give output a folder of "
                     "its own, which recordings does not reach."
                 )
-        return list(jobs.values())
 
     def _survey(self, failed: dict[str, str]) -> tuple[list[tuple[Job, str]], dict[str, Path]]:
         """The jobs to compute with their fingerprints, and the files of those that are done."""

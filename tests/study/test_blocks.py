@@ -12,7 +12,6 @@ from pyeegent.core.history import seals, with_step
 from pyeegent.core.windows import Timeline
 from pyeegent.io.source import Opened
 from pyeegent.study import blocks
-from pyeegent.study.chain import read_chain
 from tests.signals import ar1, trials
 from tests.test_contract import ANALYSES, input_for
 
@@ -46,10 +45,10 @@ def opened(data, loads):
 
 def both_ways(data, *analyses):
     """The result and the warnings in blocks, then whole; and the channels of each load."""
-    loads, steps, found = [], read_chain(analyses), []
+    loads, found = [], []
     for source in opened(data, loads), with_step(data, "read", {}, data):
         with collecting() as warnings:
-            found.append((*blocks.run_chain(source, steps), sorted(set(warnings))))
+            found.append((*blocks.run_chain(source, analyses), sorted(set(warnings))))
     return *found, loads
 
 
@@ -140,7 +139,7 @@ def test_a_saved_history_goes_on_and_tells_of_an_edit(edited):
     data = LOWPASS.run(recording())
     data = data.copy(data=data.values + edited)
     saved = Opened(data, lambda channels: data.isel(channel=channels))
-    found, _ = blocks.run_chain(saved, read_chain([HALVE]))
+    found, _ = blocks.run_chain(saved, [HALVE])
     xr.testing.assert_identical(found, HALVE.run(data))
     assert ("edited_before" in pe.history(found)[-1].outcome) == edited
     assert_same(data, HALVE)
@@ -168,7 +167,7 @@ def test_a_leading_selection_spares_the_other_channels():
 def test_an_error_does_not_wait_for_the_whole_recording(step, words):
     loads = []
     with pytest.raises(ValueError, match=words):
-        blocks.run_chain(opened(recording(), loads), read_chain([step]))
+        blocks.run_chain(opened(recording(), loads), [step])
     assert all(len(channels) == 1 for channels in loads)
 
 
