@@ -52,7 +52,9 @@ def _build_parser() -> argparse.ArgumentParser:
         if reads:
             added.add_argument("file", metavar="FILE", help=", ".join(ENDINGS))
             added.add_argument("--variable", help="one of several structures or streams in FILE")
-            added.add_argument("--fsample", metavar="HZ", help="the rate of a plain matrix")
+            added.add_argument(
+                "--fsample", metavar="HZ", type=float, help="the rate of a plain matrix"
+            )
             added.add_argument(
                 "--orientation",
                 metavar="AXES",
