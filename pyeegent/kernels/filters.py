@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 from pyeegent.kernels.spans import SPAN, mirrored, spans
 from pyeegent.kernels.stretches import Block
 
+_FILTER_SPAN = 4 * SPAN  # SciPy checks a filter anew at each call
+
 
 def remove_polynomial(block: Block, order: int) -> Block:
     """Subtract each row's least-squares polynomial."""
@@ -84,14 +86,14 @@ def _run_through(parts: Sequence[Block], design: Filter) -> None:
     """Filter rows in place that lie in consecutive parts, from the steady state."""
     state = design.steady[:, None] * parts[0][:, :1]
     for part in parts:
-        for span in spans(part.shape[1], 2 * SPAN):
+        for span in spans(part.shape[1], _FILTER_SPAN):
             part[:, span], state = scipy.signal.sosfilt(design.sections, part[:, span], zi=state)
 
 
 def filter_mirrored(block: Block, filters: Sequence[Filter], margin: int) -> None:
     """Run the filters forward and backward over each row in place, with mirror images beside it."""
     length = block.shape[1]
-    for rows in spans(len(block), 2 * SPAN // (length + 2 * margin)):
+    for rows in spans(len(block), _FILTER_SPAN // (length + 2 * margin)):
         inner = block[rows]
         if short := length <= SPAN:
             parts = [np.pad(inner, ((0, 0), (margin, margin)), "reflect")]

@@ -61,7 +61,7 @@ def overwrite_stretches(change: Callable[[Block], object], matrix: Block, wanted
     """Let `change` overwrite each finite run of the wanted rows, as a row of a block."""
     found = finite_stretches(matrix)
     rows, firsts, lengths = np.array(found)[:, np.isin(found.rows, wanted)]
-    for length, chosen in _of_one_length(lengths, SPAN):
+    for length, chosen in _of_one_length(lengths, 2 * SPAN):
         if chosen.size == 1:
             change(matrix[rows[chosen[0]], None, firsts[chosen[0]] :][:, :length])
             continue

@@ -11,7 +11,7 @@ from typing import Any
 import xarray as xr
 
 from pyeegent import plot
-from pyeegent._messages import collecting
+from pyeegent._messages import collecting, warn
 from pyeegent._version import __version__
 from pyeegent.core.analysis import show_option
 from pyeegent.core.history import Container, history
@@ -22,7 +22,7 @@ from pyeegent.core.times import on_one_axis, shares_time
 from pyeegent.plot import figures, means
 from pyeegent.study.jobs import Job, record_of
 
-_MOST_FIGURES = 8
+_MOST_FIGURES, _MOST_SAMPLES = 8, 5000
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 70rem; margin: 2rem auto; padding: 0 1rem }
 table { border-collapse: collapse; width: 100% }
@@ -81,6 +81,14 @@ def _of_mean(draw: Callable[[xr.DataArray], Any], values: xr.DataArray, *kept: H
     return draw(_mean(values, kept))
 
 
+def _time_course(values: xr.DataArray) -> Any:
+    """A long recording would take minutes and gigabytes to draw, and show only a blur."""
+    if (length := values.sizes.get("time", 0)) > _MOST_SAMPLES:
+        warn(f"The figure shows only the first {_MOST_SAMPLES:,} of {length:,} samples.")
+        values = values.isel(time=slice(_MOST_SAMPLES))
+    return _of_mean(plot.time_course, values, "channel", "time")
+
+
 def _by_subject(values: xr.DataArray) -> Any:
     """One value a subject, as dots."""
     figure, ax = figures.canvas(None)
@@ -102,7 +110,7 @@ def _drawings(result: Container) -> Iterator[Callable[[], Any]]:
         elif name == "weight":
             yield partial(_of_mean, plot.adjacency_matrix, values, *NODES)
         elif name == "avg":
-            yield partial(_of_mean, plot.time_course, values, "channel", "time")
+            yield partial(_time_course, values)
         elif name in ("powspctrm", "sd", "strength"):
             yield partial(_of_mean, plot.scalp_map, values, "channel")
         elif name in (

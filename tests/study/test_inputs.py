@@ -152,3 +152,9 @@ def test_the_command_gives_the_same_in_blocks(monkeypatch, capsys):
     for (found, said), (whole, wanted) in zip(outputs(), expected, strict=True):
         xr.testing.assert_identical(found, whole)
         assert said == wanted
+
+
+def test_a_report_draws_only_the_start_of_a_long_recording():
+    np.save("s1.npy", ar1(1, 6000))
+    study_of("s{subject}.npy", fsample=100).run()
+    assert "first 5,000 of 6,000 samples" in Path("out/report.html").read_text("utf-8")
