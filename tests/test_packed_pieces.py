@@ -6,6 +6,7 @@ import pytest
 import pyeegent as pe
 from pyeegent import preprocessing as pre
 from pyeegent._messages import collecting
+from pyeegent.core.recording import PACKED
 from tests.signals import ar1
 
 BORDER, JUMP = 701, 1e4
@@ -62,3 +63,15 @@ def test_a_jump_between_pieces_changes_no_result(analysis):
         level, jumping = (next(iter(analysis.run(packed(x)).values())) for x in (0, JUMP))
     assert level.notnull().any()
     np.testing.assert_allclose(jumping, level, 1e-6)
+
+
+@pytest.mark.parametrize("rate", [100, 25])
+def test_no_trial_is_cut_across_a_border(rate):
+    data = packed(JUMP).assign_coords(chantype=("channel", ["eeg", "eeg", "trigger"]))
+    masked = pre.Resample(resamplefs=rate).run(data)
+    data = masked.assign_attrs({PACKED: "yes"})
+    cut = pre.DefineTrials(events={"onset": [2, 6, 7, 8]}, prestim=0.4, poststim=1)
+    with pytest.warns(UserWarning, match="1 of 4 trials were left out"):
+        assert cut.run(data).trial.values.tolist() == [0, 1, 3]
+    assert cut.run(masked).sizes["trial"] == 4  # samples that a user has masked are no border
+    assert pre.CutPieces(length=2).run(data).notnull().all()

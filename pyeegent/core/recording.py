@@ -27,6 +27,8 @@ from pyeegent.kernels.stretches import Stretches, scan_stretches
 
 DIMS = ("trial", "channel", "time")
 POSITION = ("x", "y", "z")
+# An attribute of a recording whose pieces share trials, so that each gap in them is a border.
+PACKED = "gaps_are_borders"
 
 # A time may be this share of a sample off the even grid, which allows for rounding.
 GRID_TOLERANCE = 0.01

@@ -82,8 +82,12 @@ def filter_mean_padded(block: Block, filters: Sequence[Filter], padding: int) ->
     return padded[:, padding : padding + block.shape[1]]
 
 
-def _run_through(parts: Sequence[Block], design: Filter) -> None:
-    """Filter rows in place that lie in consecutive parts, from the steady state."""
+def _forward(block: Block, design: Filter) -> Block:
+    return scipy.signal.sosfilt(design.sections, block, zi=design.steady[:, None] * block[:, :1])[0]
+
+
+def _forward_in_place(parts: Sequence[Block], design: Filter) -> None:
+    """As `_forward`, for rows that lie in consecutive parts."""
     state = design.steady[:, None] * parts[0][:, :1]
     for part in parts:
         for span in spans(part.shape[1], _FILTER_SPAN):
@@ -93,15 +97,16 @@ def _run_through(parts: Sequence[Block], design: Filter) -> None:
 def filter_mirrored(block: Block, filters: Sequence[Filter], margin: int) -> None:
     """Run the filters forward and backward over each row in place, with mirror images beside it."""
     length = block.shape[1]
-    for rows in spans(len(block), _FILTER_SPAN // (length + 2 * margin)):
-        inner = block[rows]
-        if short := length <= SPAN:
-            parts = [np.pad(inner, ((0, 0), (margin, margin)), "reflect")]
-        else:
-            parts = [mirrored(inner, -margin, 0), inner, mirrored(inner, length, length + margin)]
-            parts = [part for part in parts if part.size]
+    if length + 2 * margin <= _FILTER_SPAN:
+        for rows in spans(len(block), _FILTER_SPAN // (length + 2 * margin)):
+            padded = np.pad(block[rows], ((0, 0), (margin, margin)), "reflect")
+            for design in filters:
+                padded = _forward(_forward(padded, design)[:, ::-1], design)[:, ::-1]
+            block[rows] = padded[:, margin : margin + length]
+        return
+    for row in block[:, None]:
+        parts = [mirrored(row, -margin, 0), row, mirrored(row, length, length + margin)]
+        parts = [part for part in parts if part.size]
         for design in filters:
-            _run_through(parts, design)
-            _run_through([part[:, ::-1] for part in reversed(parts)], design)
-        if short:
-            inner[:] = parts[0][:, margin : margin + length]
+            _forward_in_place(parts, design)
+            _forward_in_place([part[:, ::-1] for part in reversed(parts)], design)

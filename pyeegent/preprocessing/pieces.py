@@ -10,10 +10,10 @@ from pyeegent.core.declarations import (
     option,
 )
 from pyeegent.core.limits import require_room
-from pyeegent.core.recording import as_recording, filled_stretches
+from pyeegent.core.recording import as_recording
 from pyeegent.core.windows import Timeline
 from pyeegent.preprocessing.placement import round_half_up
-from pyeegent.preprocessing.steps import rebuild
+from pyeegent.preprocessing.steps import rebuild, unbroken_stretches
 
 
 class CutPieces(Analysis):
@@ -50,7 +50,7 @@ class CutPieces(Analysis):
         timeline, values = Timeline.of(data), data.values
         size = int(round_half_up(self.length * timeline.fsample))
         stride = max(int(round_half_up(size * (1 - self.overlap))), 1)
-        stretches = filled_stretches(data)
+        stretches = unbroken_stretches(data)
         count = int(((stretches.lengths - size) // stride + 1).clip(0).sum())
         require_room(
             count * (size * values.shape[1] + 100),

@@ -13,8 +13,10 @@ from pyeegent.core.block_warnings import tally
 from pyeegent.core.declarations import CHANNEL_STEP
 from pyeegent.core.history import with_step
 from pyeegent.core.recording import (
+    PACKED,
     as_recording,
     channel_types,
+    filled_stretches,
     lay_out,
     recording_like,
     sampling_rate,
@@ -22,7 +24,7 @@ from pyeegent.core.recording import (
 from pyeegent.core.times import without_starts
 from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.spans import MASK_SPAN, spans, tiles
-from pyeegent.kernels.stretches import Block, overwrite_stretches
+from pyeegent.kernels.stretches import Block, Stretches, overwrite_stretches
 
 Change = Callable[[Block], None]  # overwrites a block of stretches, as rows
 
@@ -30,6 +32,12 @@ Change = Callable[[Block], None]  # overwrites a block of stretches, as rows
 def signal_channels(data: xr.DataArray) -> Indices:
     """All channels but the triggers, whose codes no step may blur."""
     return np.flatnonzero(np.array(channel_types(data)) != "trigger")
+
+
+def unbroken_stretches(data: xr.DataArray) -> Stretches:
+    """The runs of columns with samples. A resampled trigger channel may bridge a border's gap."""
+    signals = signal_channels(data)
+    return filled_stretches(data, signals if PACKED in data.attrs and signals.size else None)
 
 
 def _infinities(values: NDArray[Any]) -> Iterator[tuple[NDArray[Any], NDArray[np.bool_], slice]]:

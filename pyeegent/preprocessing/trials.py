@@ -16,11 +16,12 @@ from pyeegent.core.declarations import (
     always,
     option,
 )
-from pyeegent.core.recording import as_recording
+from pyeegent.core.recording import PACKED, as_recording
 from pyeegent.core.times import START
 from pyeegent.core.windows import Timeline
 from pyeegent.io.event_table import KEPT_IF_THEY_VARY
 from pyeegent.kernels.pools import Indices
+from pyeegent.kernels.stretches import Stretches
 from pyeegent.preprocessing.events import EVENTS, Events, check_values, choose_events
 from pyeegent.preprocessing.placement import (
     known_zeros,
@@ -29,7 +30,7 @@ from pyeegent.preprocessing.placement import (
     recording_origins,
     round_half_up,
 )
-from pyeegent.preprocessing.steps import rebuild
+from pyeegent.preprocessing.steps import rebuild, unbroken_stretches
 
 Table = tuple[tuple[float, ...], ...]
 _TRL_COLUMNS = (("begsample", "endsample", "offset"), ("begin", "end", "offset"))
@@ -188,12 +189,13 @@ class DefineTrials(Analysis):
         zeros, offsets, lengths, information = self._plan(fsample, first_sample)
         kept, rows, columns, rivals = [], [], [], []
         placed = np.isfinite(origins)
+        pieces = Stretches(np.arange(placed.size), timeline.firsts, timeline.lengths)
+        owners, firsts, sizes = unbroken_stretches(data) if PACKED in data.attrs else pieces
         for index, (zero, offset, length) in enumerate(zip(zeros, offsets, lengths, strict=True)):
             events = round_half_up(np.where(placed, zero - origins, 0) * fsample)
             begins = events + offset
-            holders = np.flatnonzero(
-                placed & (begins >= timeline.firsts) & (begins + length <= timeline.stops)
-            )
+            inside = (begins[owners] >= firsts) & (begins[owners] + length <= firsts + sizes)
+            holders = owners[placed[owners] & inside]
             if holders.size:
                 if holders.size > 1:
                     _check_same_samples(data, holders, begins[holders], length)
