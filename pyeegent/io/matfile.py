@@ -74,7 +74,7 @@ def scalar(value: Any) -> float | str | None:
 
 def numbers(struct: Struct, field: str) -> np.ndarray:
     """A field that must hold real numbers."""
-    return _real(struct.get(field), field)  # type: ignore[no-any-return]
+    return _real(struct.get(field), field)
 
 
 def substruct(struct: Struct, field: str) -> Struct:

@@ -3,6 +3,7 @@
 import math
 import struct
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -161,12 +162,11 @@ class _Variable:
 
     def _text(self, part: _Part, shape: tuple[int, ...]) -> Any:
         content, order = self._bytes(part), self.file.order
-        if part.kind == UTF8:
-            text = content.decode("utf-8", "replace")
-            if shape[0] == 1 or len(text) == math.prod(shape):  # else Octave has counted bytes
-                return values.as_text(
-                    [text[row :: shape[0]] for row in range(len(text) and shape[0])]
-                )
+        if part.kind == UTF8 and content:
+            with suppress(UnicodeDecodeError):  # Octave counts and interleaves bytes instead
+                text, height = content.decode(), shape[0]
+                if height == 1 or len(text) == math.prod(shape):
+                    return values.as_text([text[row::height] for row in range(height)])
         ending = "le" if order == "<" else "be"
         width, codec = {
             UTF8: (1, "utf-8"),

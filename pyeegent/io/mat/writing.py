@@ -17,8 +17,8 @@ from numpy.typing import NDArray
 from pyeegent.io.hdf5_output import Output, hdf5_output
 from pyeegent.io.mat import version5 as v5
 
-_CLASSES = ("double", "single", "int8", "uint8", "int16", "uint16", "int32", "uint32", "int64")
-_CLASSES += ("uint64",)  # version 5 numbers them from 6
+# In the order in which version 5 numbers them, from 6.
+_CLASSES = ("double", "single", *(f"{u}int{n}" for n in (8, 16, 32, 64) for u in ("", "u")))
 _LOGICAL = 0x200
 _BLOCK = 2**15
 _Piece = bytes | NDArray[Any]
