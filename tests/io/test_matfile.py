@@ -173,6 +173,12 @@ def test_memory_is_about_that_of_the_result(version, shape, monkeypatch):
     np.testing.assert_array_equal(found, data)
 
 
+def test_padding_that_would_dwarf_the_samples_is_refused():
+    pieces = [np.zeros((4, 60_000)), *[np.zeros((4, 2))] * 600]
+    with pytest.raises(ValueError, match="made.mat.*over 50 times"):
+        pe.read(write_mat(data=raw_struct(pieces)))
+
+
 def test_a_table_is_written_in_parts_that_add_up(monkeypatch):
     result = pe.EntropyAnalysis(toi=[0, 0.2], timescales="1:3").run(trials())
     result["bare"] = ("row", [True, False, True, True, False])

@@ -1,5 +1,6 @@
 """FieldTrip's raw, component and timelock structures."""
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Any
@@ -12,7 +13,7 @@ from numpy.typing import NDArray
 from pyeegent._messages import warn
 from pyeegent.core.arrays import from_array, plain_column, trialinfo_columns
 from pyeegent.core.limits import require_room
-from pyeegent.core.recording import DIMS
+from pyeegent.core.recording import MOST_PADDING, recording_like
 from pyeegent.io.fieldtrip.channels import channel_details
 from pyeegent.io.fieldtrip.samples import SAMPLE_FIELDS, Trials, trials_of
 from pyeegent.io.mat.objects import import_matio
@@ -23,6 +24,7 @@ from pyeegent.io.pieces import Axis
 from pyeegent.kernels.pools import Indices
 
 COMPONENT_FIELDS = ("topo", "unmixing", "topolabel")
+_HARMLESS_VALUES = 2**27
 
 
 def is_recording(struct: Struct) -> bool:
@@ -136,10 +138,17 @@ def open_structure(struct: Struct) -> Recording:
     trials = trials_of(struct, len(channels["label"]))
     axis = Axis.of(trials.starts, trials.lengths, trials.fsample)
     shape = len(trials.lengths), trials.width, axis.width
+    if math.prod(shape) > max(MOST_PADDING * trials.width * trials.lengths.sum(), _HARMLESS_VALUES):
+        raise ValueError(
+            f"padding its {shape[0]} trials to the longest would take over {MOST_PADDING} times "
+            "their room. In MATLAB, cut the longest up with ft_redefinetrial, or leave them out"
+        )
     stub = from_array(
         np.zeros((*shape[:2], 2)), 1.0, trialinfo=_trial_information(struct, trials), **channels
     )
     known: dict[Hashable, Any] = dict(stub.drop_vars("time").coords.variables)
     attrs = {name: struct[name] for name in COMPONENT_FIELDS if name in struct}
-    outline = xr.DataArray(np.broadcast_to(0.0, shape), axis.coords | known, DIMS, attrs=attrs)
+    outline = recording_like(
+        stub.assign_attrs(attrs), np.broadcast_to(0.0, shape), axis.coords | known
+    )
     return Recording(outline, trials, axis.columns)

@@ -20,6 +20,7 @@ from pyeegent.core.recording import (
     coords_along,
     sampling_rate,
     split_trials,
+    time_axis,
 )
 from pyeegent.core.results import ENTROPIES
 from pyeegent.core.times import START, on_one_axis
@@ -106,7 +107,10 @@ def raw_structure(data: xr.DataArray) -> Struct:
         "fsample": fsample,
         "trial": _cell([np.asarray(trial, np.float64) for trial in trials], False),
         "time": _cell(
-            [(t0 + np.arange(n) / fsample)[None] for t0, n in zip(starts, lengths, strict=True)],
+            [
+                time_axis(0, n, fsample, t0).values[None]
+                for t0, n in zip(starts, lengths, strict=True)
+            ],
             False,
         ),
         "hdr": {
