@@ -113,7 +113,8 @@ def test_what_no_reader_uses_is_not_decoded(monkeypatch):
 
 
 def test_a_flipped_bit_in_compressed_samples_is_refused():
-    scipy.io.savemat("made.mat", {"data": raw_struct(ar1(1, 2, 50_000))}, do_compression=True)
+    struct = raw_struct(ar1(1, 2, 50_000), unused=ar1(2, 50_000))
+    scipy.io.savemat("made.mat", {"data": struct}, do_compression=True)
     content = Path("made.mat").read_bytes()
     for place in 200, 300_000, 700_000, len(content) - 2:
         Path("made.mat").write_bytes(
