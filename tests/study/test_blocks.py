@@ -31,7 +31,7 @@ def recording(gaps="shared"):
     data[:, -1] = np.arange(193) // 20 % 2  # the same in all trials
     data[1, :, 170:] = data[2, :, :9] = data[3, :, 180] = np.nan
     if gaps == "own":
-        data[:, 1] = data[0, 0, :30] = data[4, 2, 100:] = np.nan
+        data[:, 1, :70] = data[0, 0, :30] = data[4, 2, 100:] = np.nan
     return data
 
 
@@ -120,6 +120,13 @@ def test_each_declared_step_gives_the_same_in_blocks(analysis):
 def test_chains_give_the_same_in_blocks(chain):
     turned = recording().transpose("time", "channel", "trial").astype(np.float32)
     assert assert_same(turned, *chain) == 1
+
+
+@pytest.mark.parametrize("analysis", [pre.Realign(zero=0.1), pe.SignalSD(timescales=[1])])
+def test_a_block_without_any_sample_is_no_error(analysis):
+    data = recording()
+    data[:, 0] = np.nan
+    assert_same(data, analysis)
 
 
 def test_scales_that_only_some_channels_allow_are_kept(monkeypatch):
