@@ -13,7 +13,7 @@ from pyeegent.io.fieldtrip.edits import apply_sidecar
 from pyeegent.io.files import UnsupportedFileError
 from pyeegent.io.matfile import Struct, read_mat
 from pyeegent.io.matrices import matrix_in_mat
-from pyeegent.io.source import Format, Source
+from pyeegent.io.source import Format, Opened, Source
 from pyeegent.io.vendors import eeglab
 
 
@@ -63,7 +63,7 @@ def _interpreting(file: Path) -> Iterator[None]:
 
 def open_matlab(
     file: Path, variable: str | None, fsample: float | None, orientation: str | None
-) -> Source | Container:
+) -> Source | Opened | Container:
     """A FieldTrip structure, an EEGLAB dataset, or else a plain matrix."""
     variables = read_mat(file)
     if variable is None and _is_readable(variables):  # as after save(file, '-struct', 'data')
@@ -83,7 +83,7 @@ def open_matlab(
             return eeglab.open_eeglab(file, struct)
         if fieldtrip_results.is_entropy(struct):
             return apply_sidecar(fieldtrip_results.read_entropy(struct), struct)
-        return apply_sidecar(fieldtrip_results.read_time_series(struct), struct)
+        return fieldtrip_results.open_time_series(struct)
 
 
 def _parts(file: Path) -> list[Path]:

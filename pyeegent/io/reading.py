@@ -52,7 +52,7 @@ def _options(
     return taken
 
 
-def _open(file: Path, kind: Format, **options: Any) -> Source | Container:
+def _open(file: Path, kind: Format, **options: Any) -> Source | Opened | Container:
     """What a reader finds. Whatever goes wrong with the file, now or on loading, names it."""
     arguments = _options(file, kind, **options)
     with nullcontext() if kind.names_its_faults else parsing(file, kind.name):
@@ -82,13 +82,18 @@ def _part_of_saved(file: Path, selection: Any) -> Container:
     opened = hdf5.open_saved(file)
     if opened is None or opened.outline.dims != DIMS:
         return hdf5.load(file)
+    return _as_read(_part_of(opened, selection), file, None)
+
+
+def _part_of(opened: Opened, selection: Any) -> Any:
+    """The selected channels, over the columns that hold the selected times."""
     outline, width = opened.outline, opened.outline.sizes["time"]
     origins = float(outline["time"].values[0]) + time_shifts(outline)
     bounds = np.zeros(len(origins), np.int64), np.full(len(origins), width)
     firsts, lengths = Timeline(sampling_rate(outline), origins, *bounds).within(selection.latency)
     columns = slice(firsts[lengths > 0].min(), (firsts + lengths)[lengths > 0].max())
     load: Any = opened.load
-    return _as_read(load(pick_channels(outline, selection.channel), columns), file, None)
+    return load(pick_channels(outline, selection.channel), columns)
 
 
 def read(
@@ -146,6 +151,9 @@ def read(
         _options(file, None, **options)
         return selection.run(_part_of_saved(file, selection)) if selects else hdf5.load(file)
     found = _open(file, kind, **options)
+    if isinstance(found, Opened):
+        whole = np.arange(found.outline.sizes["channel"])
+        found = _part_of(found, selection) if selects else found.load(whole)
     if not isinstance(found, Source):
         found = _as_read(found, file, **options)
         return selection.run(found) if selects else found
@@ -170,9 +178,9 @@ def open_recording(
     found = _open(file, kind, **options)
     if isinstance(found, xr.Dataset):
         return None
-    opened = (
-        open_source(_with_signals(file, found)) if isinstance(found, Source) else Opened.of(found)
-    )
+    if isinstance(found, Source):
+        found = open_source(_with_signals(file, found))
+    opened = found if isinstance(found, Opened) else Opened.of(found)
     return opened._replace(load=lambda some: _as_read(opened.load(some), file, **options))
 
 
@@ -247,4 +255,6 @@ def read_events(
     found = _open(file, kind, **options)
     if isinstance(found, Source):
         return source_events(found, flank)
-    return _triggers_of(file, Opened.of(found) if isinstance(found, xr.DataArray) else None, flank)
+    if isinstance(found, xr.DataArray):
+        found = Opened.of(found)
+    return _triggers_of(file, found if isinstance(found, Opened) else None, flank)

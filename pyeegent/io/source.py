@@ -87,7 +87,7 @@ class Format(NamedTuple):
 
     name: str
     suffixes: tuple[str, ...]  # in lower case
-    open: Callable[..., Source | xr.DataArray | xr.Dataset]
+    open: Callable[..., Source | Opened | xr.DataArray | xr.Dataset]
     recognises: Callable[[Path], bool] | None = None  # where formats share an ending
     has_variables: bool = False  # `open` takes `variable`
     has_matrices: bool = False  # and then `fsample` and `orientation`

@@ -204,3 +204,23 @@ def test_a_part_equals_that_of_the_whole(form, monkeypatch):
     for channels, columns in ([1, 0], slice(None)), ([0], slice(7, 60)), ([1], slice(70, 8000)):
         expected = whole.isel(channel=channels, time=columns)
         xr.testing.assert_equal(opened.load(np.array(channels), columns), expected)
+
+
+@VERSIONS
+@pytest.mark.parametrize("kind", ["FieldTrip", "EEGLAB"])
+def test_parts_and_events_load_few_samples(version, kind):
+    samples, file = np.random.default_rng(0).normal(size=(64, 50_000)), Path("made.mat")
+    samples[0] = np.arange(50_000) // 100 == 7
+    event = {"type": "go", "latency": 701.0}
+    struct = {"nbchan": 64.0, "srate": 100.0, "data": samples, "event": event}
+    if kind == "FieldTrip":
+        struct = raw_struct([samples], label=cell("Status", *(f"E{k}" for k in range(63))))
+    WRITERS[version](file, "x", struct)
+    whole = pe.read(file)
+    np.testing.assert_array_equal(whole[0], samples)
+    events, peak = peak_of(lambda: pe.read_events(file))
+    assert events.onset.tolist() == [7] and peak < 0.2 * samples.nbytes
+    label = whole.channel.values[3]
+    part, peak = peak_of(lambda: pe.read(file, channel=label, latency=(10, 400)))
+    np.testing.assert_array_equal(part, whole[:, [3], 1000:40_001])
+    assert peak < 0.2 * samples.nbytes

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pyeegent._messages import warn
 from pyeegent.io.companions import file_beside
 from pyeegent.io.files import DamagedFileError, UnsupportedFileError
-from pyeegent.io.matfile import Struct, is_empty, numbers, read_mat, scalar
+from pyeegent.io.matfile import Struct, is_empty, read_mat, scalar, stored_numbers, unread
 from pyeegent.kernels.pools import Indices
 
 _FLOAT = np.dtype("<f4")
@@ -38,7 +38,8 @@ def _count(eeg: Struct, field: str, default: int | None = None) -> int:
     return int(value)
 
 
-def _in_memory(file: Path, eeg: Struct, values: NDArray[Any]) -> Stored:
+def _in_set(file: Path, eeg: Struct, holder: Struct, field: str) -> Stored:
+    values = stored_numbers(unread(holder, field), field)
     nbchan, trials = _count(eeg, "nbchan"), _count(eeg, "trials", (*values.shape, 1)[2])
     pnts = _count(eeg, "pnts", values.size // (nbchan * trials))
     if trials == 1 and values.shape[:-1] == (nbchan,) and values.shape[1] != pnts:
@@ -54,8 +55,15 @@ def _in_memory(file: Path, eeg: Struct, values: NDArray[Any]) -> Stored:
             f"its field data has the size {values.shape}, but nbchan, pnts and trials claim "
             f"{shapes[0]}",
         )
-    matrix = values.reshape((nbchan, -1), order="F")
-    return Stored(nbchan, pnts, trials, pnts * trials, lambda some, a, b: matrix[some, a:b])
+
+    def read(some: Indices, start: int, stop: int) -> NDArray[Any]:
+        found = np.empty((len(some), stop - start), values.dtype)
+        with values.kept_open():
+            for first, block in values.columns(nbchan, start, stop):
+                found[:, first - start : first - start + block.shape[1]] = block[some]
+        return found
+
+    return Stored(nbchan, pnts, trials, pnts * trials, read)
 
 
 def _stated_names(eeg: Struct) -> list[str]:
@@ -125,10 +133,10 @@ def _in_file(file: Path, eeg: Struct) -> Stored:
 
 
 def stored_samples(file: Path, eeg: Struct) -> Stored:
-    """A dataset's samples. Of a file beside it, only what is asked for is read."""
-    data = eeg["data"]
+    """A dataset's samples. Only what is asked for is read."""
+    data = unread(eeg, "data")
     if isinstance(data, str) and data.upper() == "EEGDATA":  # a variable beside the structure
-        return _in_memory(file, eeg, numbers(read_mat(file), "EEGDATA"))
+        return _in_set(file, eeg, read_mat(file), "EEGDATA")
     if isinstance(data, str) or is_empty(data):
         return _in_file(file, eeg)
-    return _in_memory(file, eeg, numbers(eeg, "data"))
+    return _in_set(file, eeg, eeg, "data")
