@@ -7,6 +7,7 @@ import pyeegent as pe
 from pyeegent import preprocessing as pre
 from pyeegent._messages import collecting
 from pyeegent.core.recording import PACKED
+from tests.file_makers import write_brainvision
 from tests.signals import ar1
 
 BORDER, JUMP = 701, 1e4
@@ -75,3 +76,12 @@ def test_no_trial_is_cut_across_a_border(rate):
         assert cut.run(data).trial.values.tolist() == [0, 1, 3]
     assert cut.run(masked).sizes["trial"] == 4  # samples that a user has masked are no border
     assert pre.CutPieces(length=2).run(data).notnull().all()
+
+
+def test_the_reader_tells_that_the_gaps_of_packed_pieces_are_borders():
+    borders = [f"New Segment,,{100 * k + 1}" for k in range(1, 30)]
+    with collecting():
+        data = pe.read(write_brainvision(ar1(2, 20_000), borders))
+        cut = pre.DefineTrials(events={"onset": [0.1, 0.7, 1.2]}, prestim=0, poststim=0.6).run(data)
+    assert data.sizes["trial"] < 30
+    assert cut.trial.values.tolist() == [0, 2]

@@ -12,7 +12,7 @@ from pyeegent._messages import listing, warn
 from pyeegent.core.arrays import from_array
 from pyeegent.core.labels import distinct_labels
 from pyeegent.core.limits import require_room
-from pyeegent.core.recording import DIMS
+from pyeegent.core.recording import DIMS, PACKED
 from pyeegent.core.selection import pick_channels
 from pyeegent.core.windows import Timeline
 from pyeegent.io import rates
@@ -108,6 +108,8 @@ def _outline(source: Source, chosen: Indices, layout: _Layout) -> xr.DataArray:
     known = stub.isel(trial=layout.trials, channel=chosen).drop_vars("time").coords.variables
     shape = layout.trials.size, chosen.size, layout.axis.width
     outline = xr.DataArray(np.broadcast_to(0.0, shape), layout.axis.coords | dict(known), DIMS)
+    if len(layout.runs) > layout.trials.size:
+        outline.attrs[PACKED] = "yes"
     return source.finish(outline) if source.finish else outline
 
 

@@ -1,5 +1,6 @@
 """References, and the surface Laplacian."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -20,8 +21,14 @@ from pyeegent.core.montage import Points, channel_positions, fit_sphere, require
 from pyeegent.core.recording import as_recording, channel_labels, channel_units, coords_along
 from pyeegent.core.selection import check_channel, pick_channels
 from pyeegent.kernels.pools import Indices
+from pyeegent.kernels.spans import SPAN, tiles
 from pyeegent.kernels.stretches import Block
-from pyeegent.preprocessing.steps import finite_samples, shared_samples
+from pyeegent.preprocessing.steps import (
+    finite_samples,
+    shared_samples,
+    spare_samples,
+    warn_of_unshared,
+)
 
 _FEWEST_CHANNELS = 8
 _CM2_PER_M2 = 1e4
@@ -150,17 +157,21 @@ class Rereference(Analysis):
         if self.implicitref and find_label(self.implicitref, channel_labels(data)) is None:
             unit = common_unit(data, pick_channels(data, "EEG"), "The reference")
             data = _with_implicit(data, self.implicitref, unit)
-        channels, values = pick_channels(data, self.channel), finite_samples(data)
+        channels = pick_channels(data, self.channel)
+        values = finite_samples(data) if data is given else spare_samples(data)
         chosen = channels if self.refmethod == "rest" else self._references(data, channels)
         named = self._names_references()
         references = good_channels(data, chosen, "refchannel" if named else "channel", named)
         common_unit(data, np.union1d(channels, references), "The reference")
-        mixed = shared_samples(data, values, references, "The reference")
+        warn_of_unshared(data, values, references, "The reference")
+        centre: Any = partial(
+            np.median if self.refmethod == "median" else np.mean, axis=1, keepdims=True
+        )
         if self.refmethod == "rest":
-            values[:, channels] -= _rest_weights(_points_for(data, references, "REST")) @ mixed
-        else:
-            centre = np.mean if self.refmethod == "avg" else np.median
-            values[:, channels] -= centre(mixed, axis=1, keepdims=True)
+            centre = partial(np.matmul, _rest_weights(_points_for(data, references, "REST")))
+        for trials, columns in tiles(len(values), values.shape[2], SPAN // 16):
+            part = values[trials, :, columns]
+            part[:, channels] -= centre(part[:, references])
         outcome = _outcome(data, references, chosen)
         return self._recorded(data.copy(deep=False, data=values), given, outcome)
 

@@ -87,8 +87,8 @@ def take_off_level(block: Block) -> Block:
     return level
 
 
-def shared_samples(data: xr.DataArray, values: Block, channels: Indices, purpose: str) -> Block:
-    """Channels that are about to be mixed. Warns that a gap in one becomes a gap in all."""
+def warn_of_unshared(data: xr.DataArray, values: Block, channels: Indices, purpose: str) -> None:
+    """Warn that a gap in one of the channels that are about to be mixed becomes a gap in all."""
     partial, usable = np.zeros(channels.size, bool), False
     for trials, columns in tiles(len(values), values.shape[2], MASK_SPAN // channels.size):
         missing = np.isnan(values[trials, channels, columns])
@@ -101,8 +101,11 @@ def shared_samples(data: xr.DataArray, values: Block, channels: Indices, purpose
                 f"{purpose} has no sample to work on: leave out {names}, which is NaN."
             )
         warn(f"{purpose} mixes channels, so the gaps of {names} become gaps in the others.")
-    if (np.diff(channels) == 1).all():  # neighbours need no copy
-        return values[:, channels[0] : channels[-1] + 1]
+
+
+def shared_samples(data: xr.DataArray, values: Block, channels: Indices, purpose: str) -> Block:
+    """Channels that are about to be mixed, with a warning of gaps that they do not share."""
+    warn_of_unshared(data, values, channels, purpose)
     return values[:, channels]
 
 

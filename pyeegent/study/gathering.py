@@ -74,7 +74,7 @@ def _by_fields(stacked: Container, jobs: Sequence[Job]) -> Container:
 def _apart_from_fields(result: Container, job: Job, jobs: Sequence[Job]) -> Container:
     """A result in which nothing has the name of a field. Its own labels are kept beside them."""
     subjects = [other.fields["subject"] for other in jobs]
-    result = with_own_label(result.copy(), job.fields["subject"], subjects)  # type: ignore[type-var]
+    result = with_own_label(result.copy(deep=False), job.fields["subject"], subjects)  # type: ignore[type-var]
     del result.attrs[RECORD]
     for name in job.fields:
         if name in result.dims or (isinstance(result, xr.Dataset) and name in result.data_vars):

@@ -27,6 +27,7 @@ STEPS = [
     pre.Resample(resamplefs=256),
     pre.Baseline(baselinewindow=(0, np.inf)),
     pre.SelectData(channel=["-A", "-C"], latency=(0.5, np.inf)),
+    pre.Rereference(refchannel="-C"),
     pre.CutPieces(length=1),
     pre.Realign(zero=0.1),
     pre.DefineTrials(trl=[[k, k + 999, 0] for k in range(0, 390_000, 2000)]),
