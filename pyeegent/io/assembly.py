@@ -12,7 +12,7 @@ from pyeegent._messages import listing, warn
 from pyeegent.core.arrays import from_array
 from pyeegent.core.labels import distinct_labels
 from pyeegent.core.limits import require_room
-from pyeegent.core.recording import DIMS, PACKED
+from pyeegent.core.recording import DIMS, PACKED, recording_like
 from pyeegent.core.selection import pick_channels
 from pyeegent.core.windows import Timeline
 from pyeegent.io import rates
@@ -174,7 +174,7 @@ def open_source(source: Source, channel: Any = None, latency: Latency = None) ->
     def load(some: Indices) -> xr.DataArray:
         values = _load(source, layout, chosen[some])
         names = outline.coords.to_dataset().isel(channel=some).coords
-        return xr.DataArray(values, names, DIMS, outline.name, outline.attrs)
+        return recording_like(outline, values, names.variables)
 
     return Opened(outline, load)
 
