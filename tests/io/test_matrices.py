@@ -81,6 +81,7 @@ FORMS = {
     "quoted": FRAME.to_csv(index=False, quoting=1),
     "Windows": "sep=,\r\n" + CSV.replace("\n", ",\r\n") + ",,,\r\n\r\n",
     "title": "Subject 1,,\n\n" + CSV,
+    "no units": CSV.replace("Pz\n", "Pz\n-,-,-\n"),
     "savetxt": "# " + CSV,
     "pandas": FRAME.to_csv(),
     "R": FRAME.set_axis(range(1, 301)).to_csv(sep=" ", index_label=False),
@@ -171,6 +172,7 @@ def test_markers_become_events():
     ("text", "message"),
     [
         (CSV + "1,oops,3\n", "line 302: 'oops' in column 2"),
+        (CSV + "#DIV/0!,2,3\n", "line 302: '#DIV/0!'"),
         (CSV + "1,2\n", "line 302 has 2 values"),
         (CSV + CSV, "line 302: 'Fz'"),
         ("0.5,oops\n" + "0.1,0.2\n" * 5, "line 1: 'oops'"),

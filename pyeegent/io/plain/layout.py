@@ -31,8 +31,8 @@ class Layout(NamedTuple):
 
 
 def is_comment(line: str) -> bool:
-    """Whether a line is one, by the marks of NumPy and MATLAB."""
-    return re.match(r"\s*(%|#(?!N/?A))", line) is not None
+    """Whether a line is one, by the marks of NumPy and MATLAB. #DIV/0! is a spreadsheet's cell."""
+    return re.match(r"\s*(%|#(?!N/?A\b|[A-Z/0]+[!?]))", line) is not None
 
 
 def is_series(names: Sequence[str]) -> bool:
@@ -115,6 +115,8 @@ def _counts(cells: Sequence[str]) -> bool:
 
 def _is_head(row: Sequence[str], numeric: Sequence[int], width: int) -> bool:
     """Whether a line is a title, names or units. A line of samples with a spoilt cell is not."""
+    if width > 1 and set("".join(row)) == {"-"}:  # no units, or a rule
+        return True
     cells = [row[k] for k in numeric if k < len(row)]
     if not any(map(_is_word, cells)):
         return len(row) < width and (not cells or any(map(_is_word, row)))
@@ -147,7 +149,7 @@ def find_layout(head: Sequence[Line]) -> Layout:
     if not numeric or first is None:
         raise ValueError(f"it holds no matrix of numbers (line {plain[-1][0]} has none)")
 
-    above = [row for k, row in rows.items() if k < first]
+    above = [row for k, row in rows.items() if k < first and "".join(row).strip("-")]
     if not above:  # numpy.savetxt writes its header as a comment
         comments = [split(x.lstrip("#% "), delimiter) for k, x in head if k < first]
         worded = [x for x in comments if len(x) == width and not re.search("[:=]", "".join(x))]
