@@ -21,7 +21,7 @@ GIVE_FSAMPLE = "Give it in Hz, as in fsample=256 (--fsample 256 on the command l
 class _Row(NamedTuple):
     """One place along the axis of channels. With a `role`, it is no channel."""
 
-    index: int
+    place: int
     label: str
     unit: str
     role: str | None
@@ -51,7 +51,7 @@ def _rows(matrix: Matrix, axes: Sequence[str], fsample: float | None) -> list[_R
             unit = label
         rows.append(_Row(index, label, unit, role))
     free = [row for row in rows if row.role is None]
-    ramps = [x for x in free if clocks.is_ramp(first_trial[x.index], x.label, fsample)]
+    ramps = [x for x in free if clocks.is_ramp(first_trial[x.place], x.label, fsample)]
     if len(ramps) < len(free):  # ramps alone are a test signal
         rows = [row._replace(role="ramp") if row in ramps else row for row in rows]
     return rows
@@ -66,8 +66,8 @@ def _clock_columns(
         found.append((matrix.times, "the vector of times", "time", ""))
     for row in rows:
         if row.role in ("time", "ramp", "index"):
-            name = repr(row.label) if row.label else f"series {row.index + 1} of the matrix"
-            found.append((np.array(first_trial[row.index]), name, row.role, row.unit))
+            name = repr(row.label) if row.label else f"series {row.place + 1} of the matrix"
+            found.append((np.array(first_trial[row.place]), name, row.role, row.unit))
 
     def counts_samples(column: NDArray[Any], role: str | None) -> bool:
         return role != "time" and (role == "index" or column[1] - column[0] == 1)
@@ -78,7 +78,7 @@ def _clock_columns(
 def _cells(matrix: Matrix, row: _Row, column: NDArray[Any]) -> Mapping[int, str]:
     """What a column of text says at each sample. Numbers among it are text too."""
     numbers = np.flatnonzero(~np.isnan(column)).tolist()
-    return {k: as_text(float(column[k])) for k in numbers} | dict(matrix.texts[row.index])
+    return {k: as_text(float(column[k])) for k in numbers} | dict(matrix.texts[row.place])
 
 
 def _marks(name: str, cells: Mapping[int, str]) -> list[tuple[int, int, str, str]]:
@@ -120,7 +120,7 @@ def as_source(matrix: Matrix, axes: Sequence[str], fsample: float | None) -> Sou
         raise ValueError("it holds times or text, but no signal")
 
     clock = clocks.read_clock(*columns[0], fsample) if columns else None
-    labelled = {x.label: values[0, x.index] for x in rows if x.role == "trial" and count == 1}
+    labelled = {x.label: values[0, x.place] for x in rows if x.role == "trial" and count == 1}
     borders = np.arange(1, count) * span
     for trials in labelled.values():
         borders = np.union1d(borders, np.flatnonzero(np.diff(np.nan_to_num(trials))) + 1)
@@ -133,7 +133,7 @@ def as_source(matrix: Matrix, axes: Sequence[str], fsample: float | None) -> Sou
         starts = [clocks.start_of(piece, fsample) for piece in pieces]
 
     texts = {
-        row.label or "text": _cells(matrix, row, values[0, row.index])
+        row.label or "text": _cells(matrix, row, values[0, row.place])
         for row in rows
         if row.role == "text"
     }
@@ -157,7 +157,7 @@ def as_source(matrix: Matrix, axes: Sequence[str], fsample: float | None) -> Sou
 
     units = [conversion(row.unit) if row.unit else (1.0, "unknown") for row in signals]
     gains = np.array([gain for gain, _ in units])
-    places = np.array([row.index for row in signals])
+    places = np.array([row.place for row in signals])
 
     def samples(channels: Indices, start: int, stop: int) -> NDArray[Any]:
         stored, found = _arranged(matrix, axes), np.empty((len(channels), stop - start))

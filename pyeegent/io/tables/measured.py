@@ -73,7 +73,12 @@ def clock_parts(text: str) -> tuple[int, int | None, int, float] | None:
     if not (parts := _CLOCK_TIME.fullmatch(text)) or (parts[2] and int(parts[3]) > 59):
         return None
     sign, hours, minutes, seconds = parts.groups()
-    return int(f"{sign}1"), hours and int(hours), int(minutes), float(seconds.replace(",", "."))
+    return (
+        int(f"{sign}1"),
+        int(hours) if hours else None,
+        int(minutes),
+        float(seconds.replace(",", ".")),
+    )
 
 
 def clock_seconds(text: str) -> float | None:
