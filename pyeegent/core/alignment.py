@@ -35,7 +35,8 @@ def align_channels(parts: Sequence[SameContainer], names: Sequence[str]) -> list
             )
         if len(order) != len(own):
             raise ValueError(f"Two channels of {names[0]} match the same one in {name}.")
-        aligned.append(part.isel(channel=order).assign_coords(channel=labels))
+        ordered = part if order == sorted(order) else part.isel(channel=order)
+        aligned.append(ordered.assign_coords(channel=labels))
     return aligned
 
 

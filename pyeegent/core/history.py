@@ -127,7 +127,12 @@ def last_seal(container: Container) -> Seal | None:
 def edits_since_last_step(container: Container) -> list[str]:
     """What has been changed since the last step, as far as that can be told."""
     before = last_seal(container)
-    return [] if before is None else changes(before, seal_of(container))
+    if before is None:
+        return []
+    # Steps read only the channels' `bad`. One of the trials is a label like any other.
+    if "bad" in container.coords and "bad" not in before["coords"]:
+        container = container if "channel" in container["bad"].dims else container.drop_vars("bad")
+    return changes(before, seal_of(container))
 
 
 def picked_variable(container: Container) -> str | None:

@@ -24,7 +24,8 @@ _TYPE_PATTERNS = {
     r"|din|dig(ital)?[ _-]?(in(put)?|trig(ger)?))([ _-]?(\d+|chan(nel)?|in(put)?|codes?))?$"
     r"|^events?[ /_-]|^events?mark",
     "meg": r"^meg ?\d|^m[lrz][cfopt]\d\d",
-    "misc": r"^(exg|aux|misc|bip|ergo?|gsr|eda|u?adc|dc|hlc|sclk|temp)([ _-]?(\d+|left|right))?$"
+    "misc": r"^(exg|aux|misc|bip|ergo?|gsr|eda|[uh]?adc|hdac|htrg|dc|hlc|sclk|temp)"
+    r"([ _-]?(\d+|left|right))?$"
     r"|^(acc(el)?|gyro)[ _-]?[xyz]$|^[xyz]_dir$|^(eeg )?[am][12] ?- ?[am][12]$"
     # The types of EDF+, and what sleep laboratories and headsets record. Short ones stand alone,
     # since depth electrodes and brain regions begin with the same letters.

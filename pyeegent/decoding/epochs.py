@@ -68,6 +68,11 @@ def epochs_of(data: xr.DataArray) -> tuple[Block, Block]:
     return data.values, float(data["time"].values[0]) + time_shifts(data)
 
 
+def _changed(change: Callable[[Block], None], epoch: Block) -> Block:
+    change(changed := np.array(epoch, np.float64, order="C"))
+    return changed
+
+
 @dataclass(frozen=True)
 class _TimesMatrix:
     matrix: Block
@@ -125,7 +130,7 @@ class EpochRoute:
         if isinstance(step, pre.Baseline):  # its columns differ from epoch to epoch
             self._stages.append(step)
         elif not isinstance(step, _LINEAR_IN_TIME):
-            self._stages.append(step._transform(self.fsample))
+            self._stages.append(partial(_changed, step._change(self.fsample)))
         elif self.samples > _LONGEST_MATRIX:
             self._stages.append(run)
         elif self._stages and isinstance(self._stages[-1], _TimesMatrix):

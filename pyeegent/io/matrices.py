@@ -124,13 +124,6 @@ def _naming(file: Path, preface: str = "") -> Iterator[None]:
         raise UnsupportedFileError(file, preface + str(error).rstrip(".")) from None
 
 
-def _checked(fsample: Any, orientation: Any) -> tuple[float | None, str | None]:
-    return (
-        None if fsample is None else _checks.number(above=0)("fsample", fsample),
-        None if orientation is None else check_orientation("orientation", orientation),
-    )
-
-
 def _read_npy(file: Path) -> Matrix:
     with parsing(file, "an NPY file"), file.open("rb") as stream:
         formats = np.lib.format
@@ -152,7 +145,6 @@ def _read_npy(file: Path) -> Matrix:
 
 def open_matrix(file: Path, fsample: float | None, orientation: str | None) -> Source:
     """The recording in a text or NPY file."""
-    fsample, orientation = _checked(fsample, orientation)
     matrix = _read_npy(file) if file.suffix.lower() == ".npy" else None
     with _naming(file):
         matrix = matrix or read_numbers(file)
@@ -205,7 +197,6 @@ def matrix_in_mat(
     orientation: str | None,
 ) -> Source:
     """The recording in a MAT file of no known structure, with any labels and times beside it."""
-    fsample, orientation = _checked(fsample, orientation)
     found = dict(_flattened(variables))
     preface = (
         "it holds no FieldTrip raw, component, timelock or entropy structure, and no EEGLAB "

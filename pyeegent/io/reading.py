@@ -13,7 +13,7 @@ import xarray as xr
 from pyeegent import _checks
 from pyeegent._messages import collecting
 from pyeegent.core.analysis import Analysis
-from pyeegent.core.history import Container, origin, with_step
+from pyeegent.core.history import EDITED, Container, edits_since_last_step, origin, with_step
 from pyeegent.core.recording import DIMS, as_recording, channel_types, sampling_rate
 from pyeegent.core.selection import pick_channels
 from pyeegent.core.text import PathLike
@@ -25,6 +25,7 @@ from pyeegent.io.bids.sidecars import sidecars_of, with_sidecars
 from pyeegent.io.event_table import event_table, source_events
 from pyeegent.io.files import UnsupportedFileError, parsing
 from pyeegent.io.formats import existing_recording, format_of
+from pyeegent.io.matrices import check_orientation
 from pyeegent.io.source import Format, Opened, Source
 from pyeegent.io.tables.events import read_event_table
 from pyeegent.io.tables.reader import TABLE_SUFFIXES
@@ -33,10 +34,18 @@ from pyeegent.io.triggers import FLANKS, recording_triggers
 _READ = origin("read")
 
 
-def _options(
-    file: Path, kind: Format | None, variable: str | None, **matrix: Any
-) -> dict[str, Any]:
-    """What the file's reader takes. The rest must not be given."""
+def _checked(variable: str | None, fsample: Any, orientation: Any) -> dict[str, Any]:
+    return {
+        "variable": variable,
+        "fsample": None if fsample is None else _checks.number(above=0)("fsample", fsample),
+        "orientation": None
+        if orientation is None
+        else check_orientation("orientation", orientation),
+    }
+
+
+def _taken(file: Path, kind: Format | None, variable: str | None, **matrix: Any) -> dict[str, Any]:
+    """The options that the file's reader takes. The rest must not be given."""
     taken: dict[str, Any] = {}
     if kind is not None and kind.has_variables:
         taken["variable"] = variable
@@ -52,9 +61,12 @@ def _options(
     return taken
 
 
-def _open(file: Path, kind: Format, **options: Any) -> Source | Opened | Container:
+def _open(file: Path, options: dict[str, Any]) -> Source | Opened | Container:
     """What a reader finds. Whatever goes wrong with the file, now or on loading, names it."""
-    arguments = _options(file, kind, **options)
+    kind = format_of(file)
+    arguments = _taken(file, kind, **options)
+    if kind is None:
+        return hdf5.open_saved(file) or hdf5.load(file)
     with nullcontext() if kind.names_its_faults else parsing(file, kind.name):
         found = kind.open(file, *arguments.values())
     if not isinstance(found, Source):
@@ -62,6 +74,19 @@ def _open(file: Path, kind: Format, **options: Any) -> Source | Opened | Contain
     guarded = parsing(file, kind.name)
     found = replace(found, samples=guarded(found.samples), events=guarded(found.events))
     return with_sidecars(file, with_distinct_labels(found))
+
+
+def _opened(found: Opened | Container) -> Opened | None:
+    if isinstance(found, xr.DataArray):
+        return Opened.of(found) if {"channel", "time"} <= set(found.dims) <= set(DIMS) else None
+    return found if isinstance(found, Opened) else None
+
+
+def whole_of(found: Opened | Container) -> Container:
+    """All the channels."""
+    if not isinstance(found, Opened):
+        return found
+    return found.load(np.arange(found.outline.sizes["channel"]))
 
 
 def _with_signals(file: Path, source: Source) -> Source:
@@ -72,17 +97,15 @@ def _with_signals(file: Path, source: Source) -> Source:
     return source
 
 
-def _as_read(data: Any, file: Path, variable: str | None, **options: Any) -> Any:
-    given = {name: value for name, value in options.items() if value is not None}
-    return with_step(data, _READ, {"file": file.name, "variable": variable} | given, data)
-
-
-def _part_of_saved(file: Path, selection: Any) -> Container:
-    """At least the selected part of a saved file, and of a recording little more."""
-    opened = hdf5.open_saved(file)
-    if opened is None or opened.outline.dims != DIMS:
-        return hdf5.load(file)
-    return _as_read(_part_of(opened, selection), file, None)
+def _as_read(
+    data: Any, file: Path, options: dict[str, Any], whole: xr.DataArray | None = None
+) -> Any:
+    """The data with the step. Of a part of a `whole`, only the coordinates can show an edit."""
+    named = {"file": file.name} | {k: x for k, x in options.items() if x or k == "variable"}
+    if whole is None or whole.shape == data.shape:
+        return with_step(data, _READ, named, data)
+    edited = edits_since_last_step(xr.Dataset(coords=whole.coords, attrs=whole.attrs))
+    return with_step(data, _READ, named, data, {EDITED: edited} if edited else {}, intact=True)
 
 
 def _part_of(opened: Opened, selection: Any) -> Any:
@@ -145,21 +168,19 @@ def read(
     # The history names the selection as a step, so that a replay repeats it.
     selection: Any = Analysis._by_name["SelectData"](channel=channel, latency=latency)
     selects = selection != type(selection)()
-    file = existing_recording(path)
-    options: dict[str, Any] = {"variable": variable, "fsample": fsample, "orientation": orientation}
-    if (kind := format_of(file)) is None:
-        _options(file, None, **options)
-        return selection.run(_part_of_saved(file, selection)) if selects else hdf5.load(file)
-    found = _open(file, kind, **options)
-    if isinstance(found, Opened):
-        whole = np.arange(found.outline.sizes["channel"])
-        found = _part_of(found, selection) if selects else found.load(whole)
-    if not isinstance(found, Source):
-        found = _as_read(found, file, **options)
-        return selection.run(found) if selects else found
-    data = assemble(_with_signals(file, found), selection.channel, selection.latency)
-    data = _as_read(data, file, **options)
-    return selection._recorded(data, data) if selects else data
+    file, options = existing_recording(path), _checked(variable, fsample, orientation)
+    if format_of(file) is None and not selects:
+        _taken(file, None, **options)
+        return hdf5.load(file)
+    found = _open(file, options)
+    if isinstance(found, Source):
+        data = assemble(_with_signals(file, found), selection.channel, selection.latency)
+        data = _as_read(data, file, options)
+        return selection._recorded(data, data) if selects else data
+    if isinstance(found, Opened) and selects and found.outline.dims == DIMS:
+        return selection.run(_as_read(_part_of(found, selection), file, options, found.outline))
+    data = _as_read(whole_of(found), file, options)
+    return selection.run(data) if selects else data
 
 
 def open_recording(
@@ -170,18 +191,16 @@ def open_recording(
     orientation: str | None = None,
 ) -> Opened | None:
     """What `read` gives, to be loaded some channels at a time; or None for a result."""
-    file = existing_recording(path)
-    options: dict[str, Any] = {"variable": variable, "fsample": fsample, "orientation": orientation}
-    if (kind := format_of(file)) is None:
-        _options(file, None, **options)
-        return hdf5.open_saved(file)
-    found = _open(file, kind, **options)
-    if isinstance(found, xr.Dataset):
-        return None
-    if isinstance(found, Source):
-        found = open_source(_with_signals(file, found))
-    opened = found if isinstance(found, Opened) else Opened.of(found)
-    return opened._replace(load=lambda some: _as_read(opened.load(some), file, **options))
+    file, options = existing_recording(path), _checked(variable, fsample, orientation)
+    found = _open(file, options)
+    opened = (
+        open_source(_with_signals(file, found)) if isinstance(found, Source) else _opened(found)
+    )
+    if opened is None or format_of(file) is None:
+        return opened
+    return opened._replace(
+        load=lambda some: _as_read(opened.load(some), file, options, opened.outline)
+    )
 
 
 def files_of(path: PathLike) -> list[Path]:
@@ -249,12 +268,7 @@ def read_events(
     flank, file = _checks.choice(*FLANKS)("detectflank", detectflank), existing_recording(path)
     if file.suffix.lower() in TABLE_SUFFIXES and fsample is None:
         return read_event_table(file)
-    options: dict[str, Any] = {"variable": variable, "fsample": fsample, "orientation": orientation}
-    if (kind := format_of(file)) is None:
-        return _triggers_of(file, open_recording(file, **options), flank)
-    found = _open(file, kind, **options)
+    found = _open(file, _checked(variable, fsample, orientation))
     if isinstance(found, Source):
         return source_events(found, flank)
-    if isinstance(found, xr.DataArray):
-        found = Opened.of(found)
-    return _triggers_of(file, found if isinstance(found, Opened) else None, flank)
+    return _triggers_of(file, _opened(found), flank)

@@ -108,18 +108,20 @@ def stack(
     labels: Sequence[Any],
     names: Sequence[str],
     originals: Sequence[Container],
+    copy: bool = True,
 ) -> tuple[SameContainer, xr.DataArray | None]:
     """The parts along `subject`, and the counts of trials behind them if those are known.
 
-    `originals` are the parts as their last steps left them.
+    `originals` are the parts as their last steps left them. Without `copy`, a lone part lends its
+    values.
     """
     aligned = align_bins(on_own_times(given), names)
     _check_variables(aligned, names)
     parts = [part.expand_dims("subject") for part in aligned]
     coords = joined_coords(parts, names, "subject")
     bare = [part.reset_coords(drop=True) for part in parts]
-    stacked = xr.concat(bare, "subject", join="exact").assign_coords(coords)
-    stacked = stacked.assign_coords(subject=list(labels))
+    stacked = xr.concat(bare, "subject", join="exact") if copy or bare[1:] else bare[0]
+    stacked = stacked.assign_coords(coords).assign_coords(subject=list(labels))
     stacked.attrs = joined_attrs(parts)
     counts = stacked_counts(aligned, [trial_counts(part) for part in given], "subject")
     counts = None if counts is None else counts.assign_coords(subject=list(labels))

@@ -35,7 +35,7 @@ from pyeegent.core.seals import seal_of
 from pyeegent.core.selection import pick_channels
 from pyeegent.core.text import PathLike
 from pyeegent.core.windows import Timeline
-from pyeegent.io.reading import open_recording, read
+from pyeegent.io.reading import open_recording, read, whole_of
 from pyeegent.io.source import Opened
 from pyeegent.kernels.pools import Indices
 from pyeegent.study.block_parts import Output, Trace
@@ -51,13 +51,6 @@ _SHRUNK = 4  # once a recording is so many times smaller, an analysis takes it w
 def open_file(path: PathLike, variable: str | None, **matrix: Any) -> Opened | Container:
     """A recording that is yet to be loaded, or else whatever the file holds."""
     return open_recording(path, variable, **matrix) or read(path, variable, **matrix)
-
-
-def whole_of(source: Opened | Container) -> Container:
-    """All the channels."""
-    if not isinstance(source, Opened):
-        return source
-    return source.load(np.arange(source.outline.sizes["channel"]))
 
 
 def whole_if_small(source: Opened | Container) -> Opened | Container:

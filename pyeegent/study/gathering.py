@@ -91,7 +91,7 @@ def gather(jobs: Sequence[Job], results: Sequence[Container]) -> Container:
         _apart_from_fields(x, job, jobs) for job, x in zip(jobs, results, strict=True)
     ]
     parts: list[Any] = list(_padded(dict(zip(names, on_own_times(own), strict=True))).values())
-    stacked, counts = stack(parts, names, names, originals=results)
+    stacked, counts = stack(parts, names, names, originals=results, copy=False)
     gathered, fields = _by_fields(stacked, jobs), list(jobs[0].fields)
     if absent := int(np.prod([gathered.sizes[name] for name in fields])) - len(jobs):
         warn(f"{absent} combinations of {' and '.join(fields)} have no result, and are NaN.")

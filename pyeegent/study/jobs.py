@@ -18,9 +18,9 @@ from pyeegent.core.declarations import Bearing
 from pyeegent.core.history import EDITED, Container, Step, history
 from pyeegent.core.likeness import STACKING
 from pyeegent.core.recipes import named_files
-from pyeegent.io.reading import files_of
+from pyeegent.io.reading import files_of, whole_of
 from pyeegent.io.source import Opened
-from pyeegent.study.blocks import open_file, run_chain, whole_of
+from pyeegent.study.blocks import open_file, run_chain
 from pyeegent.study.chain import OWN_FILE, Chain
 
 RECORD = "study"

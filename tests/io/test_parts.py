@@ -59,6 +59,24 @@ def test_a_part_equals_that_part_of_the_whole(kind):
     xr.testing.assert_equal(open_recording(file).load(np.array([1, 2])), whole[:, 1:3])
 
 
+@pytest.mark.parametrize(("write", "name"), [(pe.save, "a.h5"), (pe.export, "a.mat")])
+def test_reading_a_part_is_no_edit(write, name):
+    raw = pe.from_array(X, 250, LABELS)
+    write(pre.Detrend().run(raw), name)
+    part = pe.read(name, channel="Cz", latency=(1, 2))
+    np.testing.assert_allclose(pe.replay(part, raw), part)
+    pe.save(pre.Detrend().run(raw).isel(time=slice(900)), "cropped.h5")
+    with pytest.raises(ValueError, match="time"):
+        pe.replay(pe.read("cropped.h5", channel="Cz"), raw)
+
+
+def test_a_label_of_trials_named_bad_is_no_edit():
+    raw = pe.from_array(X, 250, LABELS)
+    labelled = pre.Detrend().run(raw).assign_coords(bad=("trial", [True]))
+    filtered = pre.Filter(lpfreq=30).run(labelled)
+    np.testing.assert_allclose(pe.replay(filtered, raw), filtered)
+
+
 def peak(work):
     work()
     tracemalloc.start()

@@ -163,7 +163,8 @@ def with_events(table: Path, source: Source) -> Source:
     except (OSError, ValueError) as fault:
         return _without_events(table, source, fault)
     frame = frame[frame["onset"].notna()]
-    if frame.empty:
+    # BIDS requires durations. A table without them is the user's own, and displaces nothing.
+    if frame.empty or ("duration" not in frame and _own_events(source)):
         return source
     clock = _Clock(source)
     with collecting() as doubts:
