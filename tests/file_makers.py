@@ -3,7 +3,10 @@
 from pathlib import Path
 
 import numpy as np
+import pytest
 import scipy.io
+
+from pyeegent.io.mat.objects import import_matio
 
 
 def cell(*items):
@@ -27,6 +30,14 @@ def raw_struct(trials, starts=0.0, fsample=100.0, **fields):
 def write_mat(**variables):
     scipy.io.savemat("made.mat", variables)
     return "made.mat"
+
+
+def save_with_matio(version, **variables):
+    """A plain import of mat-io would set an option of pandas for all tests."""
+    if (matio := import_matio()) is None:
+        pytest.skip("needs mat-io")
+    matio.save_to_mat("made.mat", variables, version=version)
+    return Path("made.mat")
 
 
 def write_set(samples, events=(), **fields):

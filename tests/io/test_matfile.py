@@ -16,21 +16,13 @@ import pyeegent as pe
 from pyeegent.io.fieldtrip.results import open_time_series
 from pyeegent.io.files import DamagedFileError
 from pyeegent.io.mat import version73, writing
-from pyeegent.io.mat.objects import import_matio
 from pyeegent.io.matfile import read_mat
-from tests.file_makers import cell, raw_struct, write_mat
+from tests.file_makers import cell, raw_struct, save_with_matio, write_mat
 from tests.io.test_integrity import peak_of
 from tests.signals import ar1, ragged, trials
 
 VERSIONS = pytest.mark.parametrize("version", ["v7", "v7.3"])
 WRITERS = {"v7": writing.write_version7, "v7.3": writing.write_version73}
-
-
-def save_with_matio(version, **variables):
-    if (matio := import_matio()) is None:
-        pytest.skip("needs mat-io")
-    matio.save_to_mat("made.mat", variables, version=version)
-    return Path("made.mat")
 
 
 def export(container, version, monkeypatch):

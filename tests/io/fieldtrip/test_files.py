@@ -1,4 +1,3 @@
-import matio
 import numpy as np
 import pandas as pd
 import pymatreader
@@ -8,7 +7,7 @@ import xarray as xr
 
 import pyeegent as pe
 from pyeegent.core.recording import split_trials
-from tests.file_makers import cell, raw_struct, write_mat
+from tests.file_makers import cell, raw_struct, save_with_matio, write_mat
 from tests.signals import TEN_TWENTY, ar1, ragged, trials
 
 
@@ -19,7 +18,7 @@ def test_axes_are_the_right_way_round(shape, version):
     struct = raw_struct(samples, -0.1)
     struct["time"] = cell(*(axis.astype(np.float32) for axis in struct["time"].flat))
     del struct["fsample"]
-    matio.save_to_mat("made.mat", {"data": struct}, version=version)
+    save_with_matio(version, data=struct)
     data = pe.read("made.mat")
     np.testing.assert_array_equal(data, samples)
     np.testing.assert_allclose(data.time, np.arange(shape[2]) / 100 - 0.1, atol=1e-12)
@@ -69,18 +68,14 @@ def test_several_structures_are_listed_and_can_be_picked():
 @pytest.mark.parametrize("version", ["v7", "v7.3"])
 def test_trialinfo_as_a_table(version, monkeypatch):
     table = pd.DataFrame({"rt": [0.4, 0.5], "side": pd.array(["left", "right"], "string")})
-    matio.save_to_mat(
-        "made.mat", {"data": raw_struct(ar1(2, 1, 9), trialinfo=table)}, version=version
-    )
+    save_with_matio(version, data=raw_struct(ar1(2, 1, 9), trialinfo=table))
     data = pe.read("made.mat")
     assert (data.rt.values.tolist(), data.side.values.tolist()) == ([0.4, 0.5], ["left", "right"])
 
-    def only_raw(file, raw_data=False, load=matio.load_from_mat, **options):
-        if not raw_data:
-            raise KeyError("a kind of table that the reader does not know")
-        return load(file, raw_data=True)
+    def failing(file, **options):
+        raise KeyError("a kind of table that the reader does not know")
 
-    monkeypatch.setattr(matio, "load_from_mat", only_raw)
+    monkeypatch.setattr("matio.load_from_mat", failing)
     with pytest.warns(UserWarning, match="table2array"):
         np.testing.assert_array_equal(pe.read("made.mat"), data)
 

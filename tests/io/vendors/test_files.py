@@ -5,7 +5,6 @@ import zlib
 from pathlib import Path
 
 import h5py
-import matio
 import mne
 import numpy as np
 import pytest
@@ -14,7 +13,15 @@ import xarray as xr
 import pyeegent as pe
 from pyeegent import preprocessing as pre
 from pyeegent.core.recording import split_trials
-from tests.file_makers import cell, raw_struct, write_brainvision, write_edf, write_mat, write_set
+from tests.file_makers import (
+    cell,
+    raw_struct,
+    save_with_matio,
+    write_brainvision,
+    write_edf,
+    write_mat,
+    write_set,
+)
 from tests.io.fieldtrip.test_files import assert_same_but_for_reading, rich_recording
 from tests.signals import TEN_TWENTY, ar1, ragged, trials
 
@@ -92,7 +99,7 @@ def mat5_with_huge_dimensions(value, compressed):
 
 
 def mat73(spoil):
-    matio.save_to_mat("made.mat", {"data": raw_struct(ar1(2, 1, 9))})
+    save_with_matio("v7.3", data=raw_struct(ar1(2, 1, 9)))
     with h5py.File("made.mat", "r+") as root:
         spoil(root)
     return "made.mat"
