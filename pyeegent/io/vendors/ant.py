@@ -6,14 +6,22 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyeegent.io.files import DamagedFileError, UnsupportedFileError
+from pyeegent.io.files import DamagedFileError
 from pyeegent.io.source import Event, Format, Source
 from pyeegent.io.vendors.blocks import BYTES_AT_ONCE, Pieces
 from pyeegent.io.vendors.channels import stated_channel
-from pyeegent.io.vendors.parts import decoded, find_part, leading_bytes, namesakes, needed_package
+from pyeegent.io.vendors.parts import (
+    decoded,
+    find_part,
+    leading_bytes,
+    left_to_mne,
+    namesakes,
+    needed_package,
+)
 from pyeegent.kernels.pools import Indices
 
 _LENGTH_BYTES = {b"RIFF": 4, b"RF64": 8}
+_NEAR = 8  # samples within which the recorder notes one and the same stop
 _LOST, _BACK = "amplifier disconnected", "amplifier reconnected"
 
 
@@ -35,11 +43,11 @@ def _segments(file: Path, cnt: Any) -> dict[int, float]:
     if not rows:
         return {0: 0.0}
     if any(len(row) != 3 for row in rows):
-        raise UnsupportedFileError(file, f"the segments in {file.stem}.seg have an unknown form")
+        raise left_to_mne(file, f"the segments in {file.stem}.seg have an unknown form", "ant")
     days, fractions, lengths = np.array(rows, np.float64).T
     firsts = cnt.get_sample_count() - np.cumsum(lengths[::-1])[::-1]
     if firsts[0] <= 0:
-        raise UnsupportedFileError(file, f"the segments in {file.stem}.seg are longer than it is")
+        raise left_to_mne(file, f"the segments in {file.stem}.seg are longer than it is", "ant")
     start = cnt.get_start_time_and_fraction()
     times = np.round((days - 25569) * 86400) + fractions  # days count from 1900, as in Excel
     clock = dict(zip(firsts.astype(int).tolist(), times, strict=True))
@@ -69,7 +77,7 @@ def _open(file: Path) -> Source:
         found *= np.array(factors)[picked, None]
         return found
 
-    clock, marks = _segments(file, cnt), []
+    clock, marks, stops = _segments(file, cnt), [], []
     for k in range(cnt.get_trigger_count()):
         code, place, span, condition, description, impedances = cnt.get_trigger(k)
         if impedances or (description or "").lower() == "impedance":
@@ -83,7 +91,10 @@ def _open(file: Path) -> Source:
                 [],
             )
         marks.append((place, span, kind, value))
-        clock = {cut: np.nan for cut in cuts if 0 < cut < length} | clock
+        stops += cuts
+    for stop in sorted(stops, reverse=True):
+        if 0 < stop < length and all(abs(stop - edge) > _NEAR for edge in (*clock, length)):
+            clock[stop] = np.nan
     firsts = sorted(clock)
     pieces = Pieces.at(firsts, [clock[first] for first in firsts], fsample)
     events = [

@@ -110,22 +110,22 @@ def _trials(folder: Path, stem: str, header: _Header) -> list[Block]:
     return blocks
 
 
-def _continuous_length(header: _Header, blocks: list[Block]) -> int | None:
-    """The recorded samples, if the trials only store a recording that runs on through them."""
-    clock = np.flatnonzero(header.sensors["type"] == _CLOCK)[:1]
-    if header.before_zero or header.averaged > 1 or (len(blocks) > 1 and not clock.size):
-        return None
+def _recorded(header: _Header, blocks: list[Block]) -> tuple[int, bool]:
+    """The number of recorded samples, and whether the trials only store one run of them."""
     ticks = Blocks(blocks, ">i4", len(header.labels), by_channel=True)
+    if header.averaged > 1:
+        return ticks.length, False
+    clock = np.flatnonzero(header.sensors["type"] == _CLOCK)[:1]
     for first in ticks.edges[-2::-1] if clock.size else ():
         # The clock is zero in what fills up a trial after the recording was stopped.
         if (running := np.flatnonzero(ticks(clock, first, first + header.each))).size:
             length = int(first + running[-1] + 1)
             for edge in ticks.edges[(ticks.edges > 1) & (ticks.edges < length)]:
                 within, across = np.diff(ticks(clock, edge - 2, edge + 1)[0]) % 2**32
-                if not 0 < across <= 1.5 * within:
-                    return None
-            return length
-    return ticks.length if len(blocks) == 1 else None
+                if header.before_zero or not 0 < across <= 1.5 * within:
+                    return length, False
+            return length, True
+    return ticks.length, len(blocks) == 1
 
 
 def _events(folder: Path, source: Source, header: _Header, count: int) -> list[Event]:
@@ -138,7 +138,7 @@ def _events(folder: Path, source: Source, header: _Header, count: int) -> list[E
         rows.append((int(trial) - 1, float(begin), float(end) - float(begin), "rejected", "bad"))
     seconds = header.each / header.fsample
     return [
-        Event(trial * seconds + time, duration, kind, value)
+        Event(source.onset + trial * seconds + time, duration, kind, value)
         if source.epochs is None
         else Event(time, duration, kind, value, epoch=trial)
         for trial, time, duration, kind, value in rows
@@ -182,22 +182,25 @@ def _open(path: Path) -> Source:
     steps[np.isin(codes, _TRIGGERS) | (steps == 0)] = 1
     gains = np.where(np.isin(codes, _VOLTAGES), 1e6, 1) / steps
     samples = Blocks(blocks, ">i4", len(channels), gains, by_channel=True)
-    length = _continuous_length(header, blocks)
+    length, is_continuous = _recorded(header, blocks)
+    count, before = -(-length // header.each), header.before_zero / header.fsample
     source = Source(
         placed(channels, _positions(header, _text(folder, f"{resources.stem}.hc"))),
         header.fsample,
-        length or samples.length,
+        length,
         samples,
         code_bits=0 if header.averaged > 1 else -1,  # a mean of codes is no code
     )
-    if length is None:
+    if is_continuous:
+        source = replace(source, starts=[0.0 - before], onset=before)
+    else:
         source = replace(
             source,
-            borders=samples.edges[1:-1].tolist(),
-            starts=[-header.before_zero / header.fsample] * len(blocks),
-            epochs=_trial_coordinates(folder, header, len(blocks)),
+            borders=samples.edges[1:count].tolist(),
+            starts=[0.0 - before] * count,
+            epochs=_trial_coordinates(folder, header, count),
         )
-    return replace(source, events=lambda: _events(folder, source, header, len(blocks)))
+    return replace(source, events=lambda: _events(folder, source, header, count))
 
 
 CTF = Format("CTF", (".ds", ".meg4", ".res4"), _open, parts=contents)

@@ -11,11 +11,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyeegent.io.files import DamagedFileError, UnsupportedFileError
+from pyeegent.io.files import DamagedFileError
 from pyeegent.io.source import Channel, Event, Format, Source, warn_of_cut
 from pyeegent.io.vendors.blocks import Block, Blocks, whole_records
 from pyeegent.io.vendors.channels import stated_channel
-from pyeegent.io.vendors.parts import decoded, find_part, needed_part
+from pyeegent.io.vendors.parts import decoded, find_part, left_to_mne, needed_part
 from pyeegent.kernels.pools import Indices
 
 _COMPRESSED = "{2912E8D8-F5C8-4E25-A8E7-A1385967DA09}"
@@ -66,7 +66,7 @@ def _channels(file: Path, header: _Text, count: int) -> tuple[list[Channel], lis
             continue
         for field, usual in ("CommonScale", 1), ("CommonOffset", 0):
             if float(group.get(field.lower(), usual)) != usual:
-                raise UnsupportedFileError(file, f"its {field} is {group[field.lower()]}")
+                raise left_to_mne(file, f"its {field} is {group[field.lower()]}", "curry")
         kind = "meg" if "MAG" in suffix else "misc" if "OTHER" in suffix else "eeg"
         labels, points = header.lists.get(f"LABELS{suffix}", []), header.numbers(f"SENSORS{suffix}")
         places = header.numbers(f"CHAN_IN_FILE{suffix}")
@@ -124,13 +124,14 @@ def _samples(
             warn_of_cut(data, length / fsample)
         return samples, length
     if fields.get("dataguid") == _COMPRESSED or (stored != "6" and "FLOAT" not in stored):
-        raise UnsupportedFileError(
+        raise left_to_mne(
             data,
             f"its samples are compressed or in an unknown form (DataFormat {stored}). Save it in "
             "Curry as raw float",
+            "curry",
         )
     if order not in _BYTE_ORDERS:
-        raise UnsupportedFileError(data, f"its DataByteOrder is {order}")
+        raise left_to_mne(data, f"its DataByteOrder is {order}", "curry")
     frame, by_channel = 4 * len(factors), fields["datasamporder"] == "CHAN"
     if trials > 1 or by_channel:
         held = whole_records(data, 0, frame * each, trials, each / fsample)
@@ -164,7 +165,7 @@ def _events(file: Path | None, source: Source) -> list[Event]:
             continue
         remark = remarks[k].strip() if k < len(remarks) else ""
         epoch = None if source.epochs is None else int(sample // each)
-        onset = sample % each / rate + (source.starts[0] if source.starts else 0)
+        onset = sample % each / rate + (source.starts[0] if source.starts else 0) + source.onset
         fields = {"remark": remark} if remark else {}
         events.append(Event(onset, (last - first) / rate, "event", int(code), fields, epoch))
     return events
@@ -174,7 +175,7 @@ def _open(file: Path) -> Source:
     data, header, events = _files(file)
     fields = {"datasamporder": "SAMP"} | header.sections["DATA_PARAMETERS"]
     if fields.get("frequencydomain", "0") != "0":
-        raise UnsupportedFileError(file, "it holds spectra (FrequencyDomain), and no time series")
+        raise left_to_mne(file, "it holds spectra (FrequencyDomain), and no time series", "curry")
     fsample, interval = (float(fields.get(key, 0)) for key in ("samplefreqhz", "sampletimeusec"))
     if interval and not np.isclose(fsample * interval, 1e6, rtol=1e-3):  # either may be rounded
         fsample = 1e6 / interval
@@ -183,7 +184,7 @@ def _open(file: Path) -> Source:
     samples, length = _samples(data, fields, factors, fsample)
     source = Source(channels, fsample, length, samples, code_bits=0 if events else -1)
     start = float(fields.get("triggeroffsetusec", 0)) / 1e6
-    if trials > 1 or start < 0:
+    if trials > 1 or (start < 0 and "EPOCH_INFORMATION" in header.lists):
         count = max(length // each, 1)
         source = replace(
             source,
@@ -191,6 +192,8 @@ def _open(file: Path) -> Source:
             starts=[start] * count,
             epochs=_trial_coordinates(header, count),
         )
+    elif start < 0:
+        source = replace(source, starts=[start], onset=-start)
     return replace(source, events=lambda: _events(events, source))
 
 

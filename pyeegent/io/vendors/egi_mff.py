@@ -19,7 +19,7 @@ from pyeegent.io.sensors import in_head_frame
 from pyeegent.io.source import Channel, Event, Format, Source, warn_of_cut
 from pyeegent.io.vendors.blocks import Block, Blocks
 from pyeegent.io.vendors.channels import placed, stated_channel
-from pyeegent.io.vendors.parts import contents, find_part, needed_part
+from pyeegent.io.vendors.parts import contents, find_part, left_to_mne, needed_part
 from pyeegent.kernels.pools import Indices
 
 _LANDMARKS = ("Nasion", "Left periauricular point", "Right periauricular point")
@@ -70,7 +70,7 @@ def _blocks(file: Path) -> tuple[list[Block], int, int]:
         raise DamagedFileError(file, "it is cut off before its first block ends")
     count, rate_and_bits = layouts.pop()
     if layouts or rate_and_bits & 0xFF != 32:
-        raise UnsupportedFileError(file, "its samples are not all 32 bits wide and at one rate")
+        raise left_to_mne(file, "its samples are not all 32 bits wide and at one rate", "egi")
     return blocks, count, rate_and_bits >> 8
 
 
@@ -104,11 +104,11 @@ def _signal(folder: Path, file: Path, number: str) -> _Signal:
         ]
         channels, gains = [x for x, _ in stated], np.array([factor for _, factor in stated])
     else:
-        raise UnsupportedFileError(folder, f"its fileDataType is {kind}, which is no time series")
+        raise left_to_mne(folder, f"its fileDataType is {kind}, which is no time series", "egi")
     for calibration in info.iter("calibration"):
         if _text(calibration, "type") == "GCAL":
             if float(_text(calibration, "beginTime") or 0):
-                raise UnsupportedFileError(folder, "its gains (GCAL) change during the recording")
+                raise left_to_mne(folder, "its gains (GCAL) change during the recording", "egi")
             for entry in calibration.iter("ch"):
                 gains[int(entry.attrib["n"]) - 1] *= float(entry.text or 1)
     bad = _bad_numbers(info, number)
@@ -243,7 +243,7 @@ def _open(folder: Path) -> Source:
     if not segments:
         return source
     if len(segments) != listed:
-        raise UnsupportedFileError(folder, "the segments in categories.xml are not its epochs")
+        raise left_to_mne(folder, "the segments in categories.xml are not its epochs", "egi")
     return _as_trials(source, signals, [segments[x] for x in sorted(segments)[: len(table)]], tick)
 
 

@@ -16,7 +16,7 @@ from pyeegent.io.source import Event, Format, Source
 from pyeegent.io.triggers import source_triggers
 from pyeegent.io.vendors.blocks import BYTES_AT_ONCE, Pieces, whole_records
 from pyeegent.io.vendors.channels import placed, stated_channel
-from pyeegent.io.vendors.parts import decoded, leading_bytes
+from pyeegent.io.vendors.parts import decoded, leading_bytes, left_to_mne
 from pyeegent.kernels.pools import Indices
 
 _TYPES = {1: "i1", 2: "u1", 3: "<i2", 4: "<u2", 5: "<i4", 6: "<u4", 7: "<i8", 8: "<u8"}
@@ -49,7 +49,7 @@ def _record_seconds(head: bytes, version: float) -> float:
     if version >= 2.21 and seconds > 1e-9:  # a fraction of integers would read as next to 0
         return float(seconds)
     numerator, denominator = struct.unpack_from("<II", head, 244)
-    return float(numerator / denominator)
+    return float(numerator / denominator) if denominator else 0.0
 
 
 @dataclass(frozen=True)
@@ -102,7 +102,7 @@ class _Records:
 
 
 def _event_table(file: Path, offset: int, version: float, rate: float) -> list[dict[str, Any]]:
-    """Each event's code, channel, and its onset, duration and clock time in seconds."""
+    """Each event's code, channel and times in seconds. It is `open` if a later one may end it."""
     with file.open("rb") as stream:
         stream.seek(offset)
         content = stream.read()
@@ -110,7 +110,7 @@ def _event_table(file: Path, offset: int, version: float, rate: float) -> list[d
         return []
     mode, short, long = content[0], int.from_bytes(content[1:4], "little"), content[4:8]
     if mode not in (1, 3, 5, 7):
-        raise UnsupportedFileError(file, f"its event table has the unknown mode {mode}")
+        raise left_to_mne(file, f"its event table has the unknown mode {mode}", "gdf")
     layout = [("position", "<u4"), ("code", "<u2")]
     layout += [("channel", "<u2"), ("length", "<u4")] if mode & 2 else []
     layout += [("clock", "<u8")] if mode & 4 else []
@@ -127,6 +127,7 @@ def _event_table(file: Path, offset: int, version: float, rate: float) -> list[d
         {
             "onset": (int(columns["position"][k]) - 1) / rate,
             "duration": int(columns["length"][k]) / rate,
+            "open": not mode & 2,
             "code": int(columns["code"][k]),
             "channel": int(columns["channel"][k]),
             "clock": int(columns["clock"][k]) * _SECONDS_A_TICK or np.nan,
@@ -146,7 +147,7 @@ def _events(table: list[dict[str, Any]], labels: list[str], pieces: Pieces) -> l
         elif code != _SPARSE_SAMPLE:
             fields = {"channel": labels[row["channel"] - 1]} if row["channel"] else {}
             kind = "boundary" if code == _NEW_SEGMENT else "event"
-            if not row["duration"]:
+            if row["open"]:
                 begun[code] = len(events)
             events.append(Event(onset, row["duration"], kind, code, fields))
     return events
@@ -186,6 +187,8 @@ def _open(file: Path) -> Source:
     records = _Records(file, offset, fields, np.array(factors))
     size, (stated,) = int(records.edges[-1]), struct.unpack_from("<q", head, 236)
     seconds, each = _record_seconds(head, version), fields["per_record"]
+    if not seconds:
+        raise left_to_mne(file, "the duration of its records is 0, so it has no rate", "gdf")
     held = whole_records(file, offset, size, stated if stated >= 0 else None, seconds)
 
     own = int(each.max())

@@ -11,7 +11,7 @@ from pyeegent.io.files import UnsupportedFileError
 from pyeegent.io.mne_raw import mne_channels
 from pyeegent.io.source import Event, Format, Source
 from pyeegent.io.vendors.blocks import Block, Blocks, whole_records
-from pyeegent.io.vendors.parts import leading_bytes
+from pyeegent.io.vendors.parts import leading_bytes, left_to_mne
 
 _CONTINUOUS, _AVERAGED = 1, 2
 _SAMPLES, _TRIGGER = 9, -1  # an entry of the file's directory, and a type of channel
@@ -25,10 +25,11 @@ def _header(file: Path) -> tuple[Any, dict[str, Any]]:
 
     try:
         info, header = get_kit_info(str(file), False, verbose="error")
-    except (UnsupportedKITFormat, NotImplementedError) as error:
-        raise UnsupportedFileError(
-            file, "MNE knows neither so old a version nor all its sensors. Save it anew in MEG160"
-        ) from error
+    except UnsupportedKITFormat as error:
+        cause = "its version is too old. Save it anew in MEG160"
+        raise left_to_mne(file, cause, "kit(..., allow_unknown_format=True)") from error
+    except NotImplementedError as error:
+        raise UnsupportedFileError(file, "MNE does not know all its sensors' types") from error
     if header["acq_type"] == _CONTINUOUS:  # this also places the sensors on the head
         return mne.io.read_raw_kit(file, stim=None, verbose="error"), header
     return mne.io.RawArray(np.zeros((info["nchan"], 1)), info, verbose="error"), header

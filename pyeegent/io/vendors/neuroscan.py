@@ -28,6 +28,7 @@ _EVENT = {"names": ["code", "key", "flags", "offset"], "formats": ["<u2", "u1", 
 _EVENT_SIZES = {1: 8, 2: 19, 3: 19}
 _COUNTS_SAMPLES = 3  # the other kinds of event table count bytes
 _DC_RESET, _REJECT, _ACCEPT, _PAUSE = 0xB, 0xC, 0xD, 0xE
+_FEWEST_MOVES = 4
 _GLANCE = 1000  # samples that are enough to judge a signal
 
 
@@ -51,28 +52,36 @@ def _steps(frames: NDArray[Any], lag: int = 1) -> NDArray[np.float64]:
     return np.abs(frames[lag:].astype(np.float64) - frames[:-lag]).mean(axis=0)
 
 
-def _size_by_smoothness(words: NDArray[np.int16], columns: int) -> int | None:
-    """The bytes of a sample, if the 16-bit words of a stretch of signal show them."""
+def _size_by_halves(long: NDArray[np.int32]) -> int | None:
+    """4 if the upper halves of a column belong to the lower ones, and 2 if they are a channel."""
+    upper = np.diff(long >> 16)
+    moves = np.diff(long.astype(np.int64))[upper != 0]
+    if moves.size < _FEWEST_MOVES:
+        return None
+    if np.median(np.abs(moves)) < 2**15:  # the upper half only takes the lower's carry
+        return 4
+    lower = np.median(np.abs(moves.astype(np.int16).astype(np.int64)))  # 2**14 if it is random
+    if lower < 2**12:
+        return 2
+    return 4 if lower > 2**13 and np.median(np.abs(upper)) < 2**8 else None
+
+
+def _size_by_signal(words: NDArray[np.int16], columns: int) -> int | None:
+    """The bytes of a sample, if the 16-bit words of a stretch of signal show them.
+
+    Smoothness alone misleads, where channels are alike or hum alternates from sample to sample.
+    """
     words = words[: words.size // (2 * columns) * 2 * columns]
     if words.size < 32 * columns:
         return None
-    short, long = words.reshape(-1, columns), words.view("<i4").reshape(-1, columns)
-    near, far = _steps(short), _steps(short, 2)
-    if not far.any():
-        return None
-    ratio = np.median(near[far > 0] / far[far > 0])
-    # Taken for two, the halves of a long sample take turns in each column.
-    if ratio > 1.5:
-        return 4
-    if ratio < 0.9:
-        return 2
-    lower, upper = (_steps(words[k::2].reshape(-1, columns)) for k in (0, 1))
-    if not upper.any():
-        return None
-    # An upper half only moves to make up for the lower, unless it is a channel of its own.
-    if np.mean((_steps(long) <= lower)[upper > 0]) > 0.5:
-        return 4
-    return 2 if np.median(lower[upper > 0]) < 2**13 else None
+    votes = [x for x in map(_size_by_halves, words.view("<i4").reshape(-1, columns).T) if x]
+    if votes:
+        size = statistics.mode(votes)
+        return size if votes.count(size) >= 0.75 * len(votes) else None
+    # Upper halves that stand still: taken for short samples, they take turns with other words.
+    near, far = (_steps(words.reshape(-1, columns), lag) for lag in (1, 2))
+    still = np.mean(_steps(words[1::2].reshape(-1, columns)) < 1) > 0.5
+    return 4 if still and far.any() and np.median(near[far > 0] / far[far > 0]) > 1.5 else None
 
 
 def _sample_size(file: Path, by_header: set[int], by_signal: list[int | None]) -> int:
@@ -139,7 +148,7 @@ def _open(file: Path) -> Source:
         np.fromfile(file, "<i2", min(2 * count * _GLANCE, (first + surely - x) // 2), offset=x)
         for x in glances
     ]
-    verdicts = [_size_by_smoothness(x, 1 if run_bytes > 4 else count) for x in words]
+    verdicts = [_size_by_signal(x, 1 if run_bytes > 4 else count) for x in words]
     fitting = {size for size in (2, 4) if end == table_offset == first + stated * count * size}
     size = _sample_size(file, fitting, verdicts)
 

@@ -13,7 +13,7 @@ from pyeegent.io.files import DamagedFileError, UnsupportedFileError
 from pyeegent.io.source import Event, Format, Source, warn_of_cut
 from pyeegent.io.vendors.blocks import Block, Blocks, Pieces
 from pyeegent.io.vendors.channels import stated_channel
-from pyeegent.io.vendors.parts import decoded, find_part, leading_bytes, namesakes
+from pyeegent.io.vendors.parts import decoded, find_part, leading_bytes, left_to_mne, namesakes
 
 _DEVICES = (b"EEG-1100", b"EEG-1200", b"EEG-2100", b"QI-403A", b"DAE-2100")
 _SITES = "Fp1 Fp2 F3 F4 C3 C4 P3 P4 O1 O2 F7 F8 T3 T4 T5 T6 Fz Cz Pz E PG1 PG2 A1 A2 T1 T2"
@@ -70,8 +70,10 @@ def _all_waveforms(file: Path) -> list[_Waveforms]:
         if not extension:
             return found
         if len(found) > 1:
-            raise UnsupportedFileError(
-                file, "it has several blocks in the EEG-1200's extended layout. Export it as EDF+"
+            raise left_to_mne(
+                file,
+                "it has several blocks in the EEG-1200's extended layout. Export it as EDF+",
+                "nihon",
             )
         offset = _number(stream, _number(stream, extension + 18, "I") + 20, "I")
         count = _number(stream, offset + 68, "H")

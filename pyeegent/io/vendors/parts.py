@@ -55,6 +55,15 @@ def decoded(content: bytes) -> str:
         return content.decode("cp1252", "replace").strip()
 
 
+def left_to_mne(file: Path, cause: str, reader: str) -> UnsupportedFileError:
+    """The refusal of a file that `mne.io.read_raw_<reader>` may open, as it checks less."""
+    return UnsupportedFileError(
+        file,
+        f"{cause}. You can also try mne.io.read_raw_{reader}, check what it gives, and use "
+        "pe.from_mne",
+    )
+
+
 def needed_package(name: str, file: Path, kind: str) -> ModuleType:
     """A package of the extra `formats`."""
     try:

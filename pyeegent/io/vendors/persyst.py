@@ -7,7 +7,7 @@ from pyeegent.io.files import UnsupportedFileError
 from pyeegent.io.source import Event, Format, Source
 from pyeegent.io.vendors.blocks import Block, Blocks, Pieces, whole_records
 from pyeegent.io.vendors.channels import stated_channel
-from pyeegent.io.vendors.parts import decoded, find_part, namesakes, needed_part
+from pyeegent.io.vendors.parts import decoded, find_part, left_to_mne, needed_part
 
 _TYPES = {"0": "<i2", "7": "<i4"}
 _DAY = 86400
@@ -16,7 +16,7 @@ _ROUNDING, _DRIFT = 0.01, 2e-4
 
 
 def _sections(layout: Path) -> dict[str, list[str]]:
-    _, *parts = re.split(r"^\s*\[(\w+)\]\s*$", decoded(layout.read_bytes()), flags=re.M)
+    _, *parts = re.split(r"^\s*\[([^\]\n]+)\]\s*$", decoded(layout.read_bytes()), flags=re.M)
     return {
         name.lower(): [line.strip() for line in text.splitlines() if line.strip()]
         for name, text in zip(parts[::2], parts[1::2], strict=True)
@@ -54,20 +54,34 @@ def _events(lines: list[str], pieces: Pieces) -> list[Event]:
     ]
 
 
+def _layout(file: Path) -> tuple[Path, dict[str, list[str]], dict[str, str]]:
+    """The layout file, its sections, and the fields of [FileInfo]."""
+    layout = file if file.suffix.lower() == ".lay" else needed_part(file, f"{file.stem}.lay")
+    sections = _sections(layout)
+    return layout, sections, {key.lower(): x for key, x in _pairs(sections.get("fileinfo", []))}
+
+
+def _data_file(file: Path, info: dict[str, str]) -> Path:
+    return needed_part(file, PureWindowsPath(info.get("file", "")).name, f"{file.stem}.dat")
+
+
+def _parts(file: Path) -> list[Path]:
+    layout, _, info = _layout(file)
+    return [layout, _data_file(file, info)]
+
+
 def _open(file: Path) -> Source:
-    sections = _sections(
-        file if file.suffix.lower() == ".lay" else needed_part(file, f"{file.stem}.lay")
-    )
-    info = {key.lower(): x for key, x in _pairs(sections["fileinfo"])}
+    _, sections, info = _layout(file)
     if info.get("filetype", "Interleaved").lower() != "interleaved":
-        raise UnsupportedFileError(
+        raise left_to_mne(
             file,
             f"its FileType is {info['filetype']}, so it only annotates another recording. Open "
             f"that one, {info.get('file', '')}",
+            "persyst",
         )
     if (dtype := _TYPES.get(info["datatype"])) is None:
         raise UnsupportedFileError(file, f"its DataType is {info['datatype']}, but not 0 or 7")
-    data = needed_part(file, PureWindowsPath(info.get("file", "")).name, f"{file.stem}.dat")
+    data = _data_file(file, info)
     count, fsample = int(info["waveformcount"]), float(info["samplingrate"])
     offset = int(info.get("headerlength") or 0)
     length = whole_records(data, offset, count * int(dtype[-1]), None, 1 / fsample)
@@ -90,5 +104,5 @@ PERSYST = Format(
     (".lay", ".dat"),
     _open,
     lambda file: find_part(file.parent, f"{file.stem}.lay") is not None,
-    parts=namesakes(".lay", ".dat"),
+    parts=_parts,
 )

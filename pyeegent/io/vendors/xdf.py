@@ -92,11 +92,17 @@ def _whole_chunks(file: Path) -> tuple[dict[int, int], int]:
     return chunks, place
 
 
-def _field(node: Any, *path: str) -> str:
-    """The text at a path in a header, where pyxdf puts each element in a list."""
+def _elements(node: Any, *path: str) -> list[Any]:
+    """The elements at a path in a header, where pyxdf puts each in a list."""
+    found = [node]
     for name in path:
-        node = (node.get(name) or [None])[0] if isinstance(node, dict) else None
-    return node.strip() if isinstance(node, str) else ""
+        found = (isinstance(found[0], dict) and found[0].get(name)) or [None]
+    return found
+
+
+def _field(node: Any, *path: str) -> str:
+    text = _elements(node, *path)[0]
+    return text.strip() if isinstance(text, str) else ""
 
 
 def _rate(stream: Stream) -> float:
@@ -175,8 +181,7 @@ def _chosen(file: Path, streams: dict[str, Stream], variable: str | None) -> str
 
 def _channels(info: Stream) -> tuple[list[Channel], list[float]]:
     count = int(_field(info, "channel_count"))
-    listed = ((info.get("desc") or [None])[0] or {}).get("channels") or [None]
-    entries = [*(listed[0] or {}).get("channel", []), *[None] * count][:count]
+    entries = [*_elements(info, "desc", "channels", "channel"), *[None] * count][:count]
     usual = known_type(_field(info, "type"), "eeg")
     stated = [
         stated_channel(_field(x, "label"), _field(x, "unit"), known_type(_field(x, "type"), usual))

@@ -252,7 +252,7 @@ def test_ctf_trials_are_one_recording_only_if_its_clock_runs_on(tmp_path, pause)
     folder = makers.ctf(tmp_path / "renamed.ds", trials, kinds, markers=[(2, 0.25)])
     data = pe.read(folder)
     assert data["chantype"].values.tolist() == ["meg", "eeg", "misc", "trigger", "misc"]
-    assert pieces(data) == ([(0, 100)] * 3 if pause else [(0, 280)])
+    assert pieces(data) == ([(0, 100), (0, 100), (0, 80)] if pause else [(0, 280)])
     assert_array_equal(
         joined(data)[:4, :280], numbers[:4, :280] * [[1 / 8], [125000], [125000], [1]]
     )
