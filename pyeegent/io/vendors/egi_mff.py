@@ -38,7 +38,8 @@ def _xml(file: Path | None) -> Element:
     try:
         root = ElementTree.parse(file).getroot() if file else Element("none")
     except ElementTree.ParseError as error:
-        raise DamagedFileError(Path(str(file)), f"it is not whole XML ({error})") from error
+        cure = "Copy it again, or try mne.io.read_raw_egi on its folder, and use pe.from_mne"
+        raise DamagedFileError(Path(str(file)), f"it is not whole XML ({error})", cure) from error
     for element in root.iter():
         element.tag = element.tag.rpartition("}")[2]
     return root

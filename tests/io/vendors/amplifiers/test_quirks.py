@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import pyeegent as pe
-from pyeegent.io.files import UnsupportedFileError
+from pyeegent.io.files import DamagedFileError, UnsupportedFileError
 from pyeegent.io.reading import files_of
 from pyeegent.io.vendors.xdf_clock import SteadyClock
 from tests.io.vendors.amplifiers import makers
@@ -161,3 +161,10 @@ ODD = {
 def test_a_refusal_of_what_mne_does_not_check_names_the_way_through_mne(tmp_path, cause):
     with pytest.raises(UnsupportedFileError, match=rf"{cause}.*mne\.io\.read_raw_.*pe\.from_mne"):
         pe.read(ODD[cause](tmp_path))
+
+
+def test_a_broken_mff_track_that_mne_passes_over_names_that_way(tmp_path):
+    folder = makers.mff(tmp_path / "a.mff", [walk(33, 250)])
+    (folder / "Events_lost.xml").touch()
+    with pytest.raises(DamagedFileError, match=r"Events_lost\.xml.*pe\.from_mne"):
+        pe.read_events(folder)
