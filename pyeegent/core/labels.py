@@ -33,9 +33,9 @@ _TYPE_PATTERNS = {
     r"|^(resp(iration)?|temperature|s[ap][o0]2|osat|light|sound|(et)?co2|pleth?|ppg|pulse|photic"
     r"|photo(diode|sensor)?|(air|nasal)? ?flow|therm(istor)?|thor(ax)?|abd(o|omen)?|chest|snore"
     r"|(body ?)?position|heart ?rate|battery|counter|timestamps?|impedances?|hypnogram"
-    r"|accelerometer)(?![a-z])"
+    r"|accelerometer|validation|(left|right) aux)(?![a-z])"
     # Nihon Kohden's ground, spare inputs and reference voltages.
-    r"|^\$|^pol (e|x\d+|pg\d)$",
+    r"|^\$|^pol (e|x\d+|pg\d|b[np]\d)(-ref)?$",
 }
 CHANNEL_TYPES = ("eeg", *_TYPE_PATTERNS, "component")
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
+from xarray.indexes import PandasIndex
 
 from pyeegent._messages import listing
 from pyeegent.core.labels import guess_type
@@ -188,7 +189,7 @@ def recording_like(
 ) -> xr.DataArray:
     """A recording with the name and attributes of `source`. Its time axis is not copied."""
     bare = xr.DataArray(values, dims=DIMS, name=source.name, attrs=source.attrs)
-    time = xr.indexes.PandasIndex(coords["time"].to_index(), "time", coords["time"].dtype)
+    time = PandasIndex(coords["time"].to_index(), "time", coords["time"].dtype)
     others = xr.Coordinates({name: x for name, x in coords.items() if name != "time"})
     variables = dict(others.variables) | time.create_variables({"time": coords["time"]})
     indexes: Any = {**others.xindexes, "time": time}
