@@ -1,5 +1,6 @@
 """Where the pieces of a recording with pauses lie in its array."""
 
+import re
 from collections.abc import Hashable, Iterable
 from typing import Any, NamedTuple
 
@@ -13,7 +14,8 @@ from pyeegent.kernels.pools import Indices
 Times = NDArray[np.float64]
 
 GAP = "BAD_ACQ_SKIP"
-_BORDERS = ("boundary", "bad boundary", "edge boundary", "new segment/")
+# EEGLAB's lie between two samples, and MNE's on one. A condition may be named boundary_tone.
+_BORDER = re.compile(r"(?P<between>boundary\b)|(bad|edge) boundary|new segment/", re.IGNORECASE)
 # Padding may double a recording. Up to so many samples a channel, it costs too little to matter.
 _HARMLESS_PADDING, _MOST_HARMLESS_RATIO = 2**16, 8
 
@@ -24,8 +26,10 @@ def marked_breaks(
     """The borders and gaps, in samples, that annotations of EEGLAB and MNE mark."""
     borders, gaps = [], []
     for onset, duration, text in notes:
-        if text.lower().startswith(_BORDERS):
-            borders.append(int(np.ceil(onset * fsample - 0.01)))
+        if border := _BORDER.match(text):
+            # Files round onsets, and resampling moves the samples away from under them.
+            slack = 0.25 if border["between"] else 0.49
+            borders.append(int(np.ceil(onset * fsample - slack)))
         elif text == GAP:
             gaps.append((round(onset * fsample), round((onset + duration) * fsample)))
     return borders, gaps

@@ -23,7 +23,7 @@ def conversion(unit: str) -> tuple[float, str]:
     for prefix, gain in _MICROVOLTS.items():
         if re.fullmatch(rf"({prefix})[ -]?(v|volts?)", _plain(unit)):
             return gain, "uV"
-    return 1.0, unit.strip() or "unknown"
+    return 1.0, "unknown" if _plain(unit) in ("", "n/a") else unit.strip()
 
 
 def type_by_unit(label: str, unit: str) -> str:

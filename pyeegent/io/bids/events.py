@@ -124,13 +124,12 @@ def _events(frame: pd.DataFrame, onsets: Times, epochs: Indices | None) -> list[
 
 
 def _with_breaks(source: Source, frame: pd.DataFrame, samples: Times) -> Source:
-    # A border lies on a sample or between two, whatever the table's rounding.
-    places, durations = np.round(2 * samples) / 2, _durations(frame) * source.fsample
+    durations = _durations(frame) * source.fsample
     borders, gaps = marked_breaks(
         (
             (place, duration, GAP if text.strip().upper() == GAP else text.strip())
             for name in ("trial_type", "type", "value")
-            for place, duration, text in zip(places, durations, _column(frame, name), strict=True)
+            for place, duration, text in zip(samples, durations, _column(frame, name), strict=True)
             if isinstance(text, str)
         ),
         1.0,

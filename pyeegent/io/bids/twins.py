@@ -45,10 +45,14 @@ def with_file_names(
         if any(as_text(getattr(x, name)) != as_text(getattr(twin, name)) for x, twin in pairs)
     }
     recoded = {as_text(twin.value) for x, twin in pairs if as_text(x.value) != as_text(twin.value)}
+    # A code of the file that the table leaves out altogether may have been given away too.
+    kept = {as_text(twin.value) for _, twin in pairs}
+    recoded |= {as_text(event.value) for event in own} - kept
     if reused := sorted(recoded & {as_text(event.value) for event in events}):
         warn(
             f"The value {listing(reused)} means other events in {table} than in the recording "
-            f"itself. The table's counts; the recording's is in the column {FILE_COLUMNS['value']}."
+            "itself. The table's counts. Where it repeats an event of the recording, that one's "
+            f"value is in the column {FILE_COLUMNS['value']}."
         )
     return [
         replace(x, fields={**x.fields, **{k: getattr(twin, y, None) for k, y in columns.items()}})

@@ -1,5 +1,6 @@
 """BrainVision recordings: what their header and their markers mean."""
 
+from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -14,14 +15,16 @@ from pyeegent.io.files import DamagedFileError, UnsupportedFileError
 from pyeegent.io.pieces import inner_borders, marked_breaks
 from pyeegent.io.sensors import in_metres
 from pyeegent.io.source import Channel, Event, Format, Source
+from pyeegent.io.triggers import Levels
 from pyeegent.io.units import conversion, type_by_unit
-from pyeegent.io.vendors.brainvision_samples import binary_samples, text_samples
+from pyeegent.io.vendors.brainvision_samples import Stored, binary_samples, text_samples
 from pyeegent.io.vendors.brainvision_text import DATA_SUFFIXES, Sections
 from pyeegent.kernels.pools import Indices
 
 _NEW_SEGMENT, _TIME_ZERO = "new segment", "time 0"
 _BORDERS = (_NEW_SEGMENT, "dc correction")  # the amplifier's offset jumps at a DC correction
 _IDEAL_RADIUS = 95.0  # mm, for positions whose radius is given as 1
+_VOLT = 1e6  # uV
 _MICROSIEMENS = ("uS", "\xb5S", "\u03bcS")
 
 
@@ -70,8 +73,16 @@ def _channels(header: Sections, data_file: Path) -> tuple[NDArray[np.float64], l
         if kind == "eeg" and unplaced and canonical(label) not in standard_sites():
             kind = "misc"
         own = gain if unit == "uV" else None
+        unit = "unknown" if kind == "trigger" else unit
         channels.append(Channel(label or str(number), kind, unit, tuple(point), gain=own))
     return np.array(gains)[:, None], channels
+
+
+def _holds_volts(stored: Stored, index: int, gain: float) -> bool:
+    """Whether a trigger channel's codes are whole volts, as MNE and pybv export them."""
+    trace = Levels.scan(lambda a, b: stored.read(np.array([index]), a, b)[0], stored.length)
+    volts = trace.values[np.isfinite(trace.values) & (trace.values != 0)] * gain / _VOLT
+    return np.allclose(volts, volts.round(), rtol=1e-6, atol=0)
 
 
 def _markers(header: Sections) -> list[_Marker]:
@@ -193,8 +204,15 @@ def open_brainvision(file: Path) -> Source:
             f"{last + 1}."
         )
 
+    @cache
+    def is_in_volts(index: int) -> bool:
+        return channels[index].kind == "trigger" and _holds_volts(stored, index, gains[index, 0])
+
     def samples(some: Indices, start: int, stop: int) -> NDArray[np.float64]:
-        return np.asarray(stored.read(some, start, stop) * gains[some])
+        values = np.asarray(stored.read(some, start, stop) * gains[some])
+        coded = [is_in_volts(index) for index in some.tolist()]
+        values[coded] = (values[coded] / _VOLT).round()
+        return values
 
     return Source(
         channels,
