@@ -31,6 +31,7 @@ from pyeegent.io.mne_raw import (
     mne_channels,
     raw_sidecar,
     raw_source,
+    reading_ahead,
     warn_of_projectors,
     with_sidecar,
 )
@@ -202,7 +203,7 @@ def from_mne(instance: Any) -> xr.DataArray:
     is_raw = isinstance(instance, mne.io.BaseRaw)
     warn_of_projectors(instance)
     if is_raw:
-        data = assemble(raw_source(instance))
+        data = assemble(reading_ahead(instance, raw_source(instance)))
     else:
         data = convert_epochs(
             instance if instance.preload else instance.copy().drop_bad(verbose="error")

@@ -24,6 +24,7 @@ Conversions = Sequence[tuple[float, str]]
 PER_SI_UNIT = {"V": 1.0, "mV": 1e3, "uV": 1e6, "\xb5V": 1e6, "nV": 1e9, "uV/cm^2": 100.0}
 _MNE_UNITS = {107: (1e6, "uV"), 112: (1.0, "T"), 201: (1.0, "T/m"), 210: (100.0, "uV/cm^2")}
 _JOIN = "EDGE boundary"
+_PASSES = 8
 
 
 def annotation_rows(raw: Any) -> list[tuple[float, float, str]]:
@@ -132,3 +133,21 @@ def raw_source(raw: Any, conversions: Conversions | None = None) -> Source:
     starts = [first + edge / fsample for edge in (0, *borders)]
     finish = partial(_as_it_went_out, sidecar, len(starts))
     return replace(source, starts=starts, onset=zero, finish=finish)
+
+
+def reading_ahead(raw: Any, source: Source) -> Source:
+    """MNE unpacks a compressed file from its start for every request, so it gets only a few."""
+    if raw.preload or not any(str(file).lower().endswith(".gz") for file in raw.filenames):
+        return source
+    channels: list[int] = []
+    first, block = 0, np.empty((0, 0))
+
+    def samples(some: Indices, start: int, stop: int) -> NDArray[Any]:
+        nonlocal channels, first, block
+        if some.tolist() != channels or start < first or stop > first + block.shape[1]:
+            channels, block = [], np.empty((0, 0))  # frees the last one first
+            ahead = min(stop + source.length // _PASSES, source.length)
+            channels, first, block = some.tolist(), start, source.samples(some, start, ahead)
+        return block[:, start - first : stop - first]
+
+    return replace(source, samples=samples)

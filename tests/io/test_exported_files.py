@@ -65,3 +65,20 @@ def test_a_table_that_gives_a_trigger_code_to_other_events_warns():
     path = mne_bids.write_raw_bids(raw, path, verbose="error", **options)
     with pytest.warns(UserWarning, match="The value 3 means other events"):
         assert pe.read_events(path.fpath).onset.tolist() == [3.5]
+
+
+def test_a_compressed_fif_file_is_unpacked_only_a_few_times(monkeypatch):
+    raw = raw_of(noise(16, 30_001) * 1e-6, labels=[f"E{k}" for k in range(16)])
+    raw.save("packed_raw.fif.gz", fmt="double", verbose="error")
+    passes, read = [], mne.io.Raw.get_data
+
+    def counted(*arguments, **options):
+        passes.append(arguments)
+        return read(*arguments, **options)
+
+    monkeypatch.setattr(mne.io.Raw, "get_data", counted)
+    np.testing.assert_allclose(pe.read("packed_raw.fif.gz")[0], noise(16, 30_001))
+    pe.from_mne(mne.io.read_raw_fif("packed_raw.fif.gz", verbose="error"))
+    assert 0 < len(passes) < 24
+    part = pe.read("packed_raw.fif.gz", channel=["E3", "E9"], latency=(10, 200))
+    np.testing.assert_allclose(part[0], noise(16, 30_001)[[3, 9], 1000:20_001])

@@ -13,7 +13,7 @@ import xarray as xr
 from pyeegent._messages import warn
 from pyeegent.io.files import DamagedFileError, UnsupportedFileError
 from pyeegent.io.mne_objects import convert_epochs, foreign_epochs_source
-from pyeegent.io.mne_raw import raw_source, warn_of_projectors
+from pyeegent.io.mne_raw import raw_source, reading_ahead, warn_of_projectors
 from pyeegent.io.source import Format, Source, warn_of_cut
 from pyeegent.io.vendors.averages import open_averages
 
@@ -57,13 +57,13 @@ def _open_raw(file: Path, content: _Content) -> Source:
     warn_of_projectors(raw)
     source = raw_source(raw)
     if content.complete:
-        return source
+        return reading_ahead(raw, source)
     # MNE has no public record of its buffers, and counts the one that was cut off.
     length = int(raw._raw_extras[0]["bounds"][-1 - content.ends_in_samples] - raw.first_samp)
     warn_of_cut(file, length / source.fsample)
     borders = [border for border in source.borders if border < length]
     starts = source.starts and source.starts[: len(borders) + 1]
-    return replace(source, length=length, borders=borders, starts=starts)
+    return reading_ahead(raw, replace(source, length=length, borders=borders, starts=starts))
 
 
 def _no_events(file: Path) -> NoReturn:
