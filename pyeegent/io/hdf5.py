@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from pyeegent._messages import warn
 from pyeegent._version import __version__
 from pyeegent.core.history import Container
 from pyeegent.core.recording import DIMS, recording_like
@@ -53,7 +54,7 @@ def _write_dataset(
         layout |= write_attrs(file, attrs)
         file.attrs["pyeegent_format"] = FORMAT_VERSION
         file.attrs["pyeegent_version"] = __version__
-        file.attrs["pyeegent_layout"] = json.dumps(layout)
+        file.attrs["pyeegent_layout"] = json.dumps(layout)  # last, for `_attribute_set_since`
 
 
 def check_hdf5_name(path: PathLike) -> None:
@@ -114,22 +115,40 @@ def _reading(saved: Unchanged) -> Iterator[h5py.File]:
         yield root
 
 
+def _attribute_set_since(root: h5py.File) -> str | None:
+    """The root's newest attribute, unless `save` wrote it.
+
+    HDF5 keeps their names and order under checksums of its own, so damage cannot feign one.
+    """
+    if not root["/"].id.get_create_plist().get_attr_creation_order():
+        return None
+    newest = str(list(root.attrs)[-1])
+    return None if newest in ("pyeegent_layout", "_NCProperties") else newest
+
+
 def _verified(path: PathLike) -> Unchanged:
     """A file that `save` wrote, and in which no damage can be found."""
     file = existing_file(path)
     saved, intact = Unchanged(file), checksum.matches(file)
-    version, has_checksum = 0, False
+    version, has_checksum, edited = 0, False, None
     if intact is not None or h5py.is_hdf5(file):
         # Of a suspect file, only the root's header is read, which has a checksum of HDF5's own.
         with _reading(saved) as root:
             version = int(np.ravel(root.attrs.get("pyeegent_format", 0))[0])
             has_checksum = _CHECKSUM in root.attrs
+            edited = _attribute_set_since(root) if has_checksum and not intact else None
     if version > FORMAT_VERSION:
         raise ValueError(
             f"{file} has format version {version}, but pyeegent {__version__} reads only up "
             f"to version {FORMAT_VERSION}. Upgrade pyeegent to open this newer file."
         )
-    if not intact and (has_checksum or (version < 1 and intact is not None)):
+    if edited is not None:
+        warn(
+            f"The attribute {edited!r} was set in {file} after pe.save wrote it, so damage to its "
+            "text can no longer be found. Added attributes are not loaded; set them in .attrs "
+            "before pe.save."
+        )
+    elif not intact and (has_checksum or (version < 1 and intact is not None)):
         raise DamagedFileError(
             file,
             "it was damaged or edited after pe.save wrote it",
@@ -171,7 +190,8 @@ def _assembled(
 def load(path: PathLike) -> Container:
     """Load what `save` wrote. The whole container is in memory, and the file is closed.
 
-    A file in which any byte has changed since is refused.
+    A file in which any byte has changed since is refused. If another program has set an attribute
+    of the file's root, it loads with a warning, and only its numbers and structure are checked.
 
     Parameters
     ----------

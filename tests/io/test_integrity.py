@@ -71,6 +71,18 @@ def test_an_edit_in_place_is_refused_with_a_cure_that_works(content):
     xr.testing.assert_identical(pe.load("saved.h5"), trials(2).assign_coords(channel=["Oz", "Cz"]))
 
 
+@pytest.mark.parametrize("name", ["note", "history"])
+def test_a_file_in_which_an_attribute_was_set_loads_with_a_warning(content, name):
+    with h5py.File("saved.h5", "r+") as root:
+        root.attrs[name] = root.attrs.get(name, "checked")
+    with pytest.warns(UserWarning, match=f"attribute '{name}' was set"):
+        xr.testing.assert_identical(pe.load("saved.h5"), trials(2))
+    edited = Path("saved.h5").read_bytes()
+    sample = edited.index(trials(2).values[0, 0, 5].tobytes())
+    with pytest.warns(UserWarning), pytest.raises(DamagedFileError):
+        pe.load(flipped(edited, 8 * sample))
+
+
 def test_xarray_finds_its_engine_and_its_dataset_can_be_saved_again(content):
     found = xr.load_dataset("saved.h5")
     pe.save(found, "again.h5")
