@@ -66,6 +66,15 @@ def _reads_as_data(file: Path, row: Row, below: Sequence[Row]) -> bool:
     words = [k for k in columns if k not in numbers]
     if not numbers:
         return False
+    if (
+        not words
+        and len(numbers) > 1
+        and all(row.cells[k] == str(n) for n, k in enumerate(numbers))
+    ):
+        warn(
+            f"{file}, line {row.line} was taken for data, though it counts the columns. Say "
+            f"header_line={row.line} if it is the header, and header_line=0 if it is not."
+        )
     if not words or numbers[0] < words[0]:
         return True
     if any(_shape(row.cells[k]) in map(_shape, columns[k]) for k in words):

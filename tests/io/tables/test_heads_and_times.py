@@ -146,3 +146,23 @@ def test_bids_events_are_chosen_by_trial_type_and_only_those_need_an_onset():
     trials = cut("e.tsv", eventtype="cue")
     pe.save(trials, "trials.h5")
     assert pe.replay(pe.load("trials.h5"), DATA).onset.values.tolist() == [3, 8]
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"duration": ["0:30", "1:00"]},
+        {"duration_frames": [3, 4]},
+        {"duration_ms": [30, 40]},
+        {"duration_ms": [30, 40], "duration_min": [1, 2]},
+    ],
+)
+def test_a_duration_costs_neither_the_events_nor_its_own_column(columns):
+    pd.DataFrame({"onset": [1, 2]} | columns).to_csv("events.csv", index=False)
+    assert pe.read_events("events.csv")[list(columns)].to_dict("list") == columns
+
+
+def test_a_first_row_that_counts_the_columns_gets_a_warning():
+    pd.DataFrame([[0.5, 0.2], [0.3, 0.4]]).to_csv("table.csv", index=False)
+    with pytest.warns(UserWarning, match="header_line=1"):
+        pe.read_table("table.csv")
