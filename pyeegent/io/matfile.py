@@ -1,15 +1,22 @@
 """MAT files as plain Python: structures become dicts, cells lists, and characters text."""
 
+import re
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from pyeegent.io.files import DamagedFileError, parsing
+from pyeegent.io.files import DamagedFileError, UnsupportedFileError, parsing
 from pyeegent.io.mat import version5, version73
 from pyeegent.io.mat.values import KIND, Fields, Stored
 
 Struct = dict[str, Any]
+# Octave's own forms, and version 4: a type, two sizes, a flag, and a name with its length.
+_OTHER_FORMS = (
+    rb"# Created by Octave|Octave-1-|\x89HDF"
+    rb"|[\0-\x34]\0{3}.{8}[\0\1]\0{3}[\2-\x40]\0{3}\w+\0"
+    rb"|\0\0[\3\4].{9}\0{3}[\0\1]\0{3}[\2-\x40]\w+\0"
+)
 
 
 def read_mat(file: Path) -> Struct:
@@ -20,6 +27,10 @@ def read_mat(file: Path) -> Struct:
     with file.open("rb") as stream:
         header = stream.read(128)
     if header[126:] not in (b"IM", b"MI"):
+        if re.match(_OTHER_FORMS, header, re.DOTALL):
+            raise UnsupportedFileError(
+                file, "it is not a MAT file of version 5 to 7.3. In MATLAB or Octave, use save -v7"
+            )
         raise DamagedFileError(
             file, "it is truncated, or not a MAT file (in MATLAB or Octave, use save -v7)"
         )

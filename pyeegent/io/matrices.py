@@ -165,6 +165,14 @@ def _flattened(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple
             yield prefix + name, value
 
 
+def _is_clock(path: str, values: NDArray[Any]) -> bool:
+    """The name alone does not tell: `s` and `samples` may be the signal."""
+    if not clocks.role_of(path.rpartition(".")[2]):
+        return False
+    longest = np.moveaxis(values, int(np.argmax(values.shape)), -1)[(0,) * (values.ndim - 1)]
+    return bool((longest[1:] < longest[:-1]).mean() <= 0.05)
+
+
 def _pick_matrix(found: Mapping[str, Any], variable: str | None) -> str:
     arrays = {
         name: x
@@ -175,7 +183,7 @@ def _pick_matrix(found: Mapping[str, Any], variable: str | None) -> str:
         return variable
     if not arrays:
         raise ValueError("none of its variables is an array of real numbers")
-    signals = [name for name in arrays if not clocks.role_of(name.rpartition(".")[2])] or [*arrays]
+    signals = [name for name, x in arrays.items() if not _is_clock(name, x)] or [*arrays]
     largest = max(signals, key=lambda name: arrays[name].size)
     # Vectors as long as one of a matrix's axes only describe it.
     shape = arrays[largest].shape if arrays[largest].squeeze().ndim > 1 else ()
@@ -216,7 +224,8 @@ def matrix_in_mat(
                 if len(fitting) == 1 and len(set(value)) == len(value):
                     labels = {fitting[0]: [as_label(label) for label in value]}
             elif isinstance(value, np.ndarray) and clocks.role_of(name) == "time":
-                times = value.ravel() if value.size == max(value.shape) > 1 else times
+                if value.size == max(value.shape) > 1 and _is_clock(name, value):
+                    times = value.ravel()
             elif re.fullmatch(_RATE_VARIABLES, name.lower()):
                 _compare_rates(file, path, scalar(value), fsample)
         matrix = Matrix(values.view, labels, times=times)

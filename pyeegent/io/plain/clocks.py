@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pyeegent._messages import warn
 from pyeegent.io.tables.measured import clock_form, seconds_per
 
 _ROLES = {
@@ -20,6 +21,7 @@ _USUAL_UNITS = (1.0, 1e-3, 1e-6, 1e-9)
 _RATE_TOLERANCE = 0.005  # a device's clock drifts by less; 250 and 256 Hz differ by more
 _TIME_OF_DAY_FROM = 1e8  # seconds; such times count from a date, not from the recording's start
 _GLANCE = 256
+_MOST_DELAY = 1.0  # seconds that a headset's samples may wait before they are stamped
 
 
 class Steps(NamedTuple):
@@ -103,17 +105,44 @@ def suggested_rate(column: NDArray[Any], role: str | None, unit: str) -> str:
     return f" If its times are in {name}, they give {1 / (steps.mean * scale):.5g} Hz."
 
 
+def _of_arrivals(column: NDArray[Any], name: str, unit: str, fsample: float) -> Clock | None:
+    """An even clock for times that were stamped in bursts, and on the whole fit `fsample`."""
+    if column.size < _GLANCE or not np.isfinite(column).all():
+        return None
+    even, elapsed = np.arange(column.size) / fsample, column - np.float64(column[0])
+    slope = np.polyfit(even, elapsed, 1)[0]
+    for scale in _scales("time", unit, fsample):
+        astray = np.ptp(elapsed - slope * even) * scale
+        dated = column[0] * scale > _TIME_OF_DAY_FROM or clock_form(unit)
+        if not (dated and 0.5 < slope * scale < 2 and 0.5 / fsample < astray <= _MOST_DELAY):
+            continue
+        if abs(slope * scale - 1) > _RATE_TOLERANCE:
+            raise ValueError(
+                f"{name} gives {fsample / (slope * scale):.5g} Hz on the whole, which does not "
+                f"fit fsample={fsample:g}. Correct fsample, or delete those values"
+            )
+        warn(
+            f"{name} strays by up to {astray:.2g} s from even steps, as times of arrival do. "
+            "The samples were taken as evenly spaced, so a shorter loss goes unnoticed."
+        )
+        return Clock(np.empty(0, np.intp), even, False)
+    return None
+
+
 def read_clock(
     column: NDArray[Any], name: str, role: str | None, unit: str, fsample: float
 ) -> Clock:
     """What a column of times or sample numbers says. One that belies `fsample` is an error."""
-    if (steps := steps_of(column)) is None:
+    steps, scales = steps_of(column), _scales(role, unit, fsample)
+    scale = next((x for x in scales if steps and _fits(steps, column.size, 1 / fsample / x)), None)
+    uneven = scale is None or (column[1:] < column[:-1]).any()
+    if uneven and (clock := _of_arrivals(column, name, unit, fsample)):
+        return clock
+    if steps is None:
         raise ValueError(
             f"{name} should rise from sample to sample, but has blanks or does not rise. Mend "
             "it, or delete it"
         )
-    scales = _scales(role, unit, fsample)
-    scale = next((x for x in scales if _fits(steps, column.size, 1 / fsample / x)), None)
     if scale is None:
         raise ValueError(
             f"{name} rises by {steps.mean:.6g} a sample, which does not fit fsample={fsample:g}."

@@ -220,8 +220,8 @@ def read_numbers(file: Path) -> Matrix:
         labels[0] = [texts[0].get(row, "") for row in range(parser.rows)]
     units = layout.units or [""] * layout.width
     units = ["h:mm:ss" if k in parser.stamped else x for k, x in enumerate(units)]
-    if layout.numbered:
-        warn(f"The first line of {file} counts the columns, and was not taken for samples.")
+    if layout.doubt:
+        warn(f"The first line of {file} {layout.doubt}")
     if encoding == "cp1252":
         warn_of_code_page(file, [*chain(*labels.values())], "save the file as UTF-8")
     return Matrix(

@@ -5,6 +5,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from datetime import UTC, datetime
+from itertools import pairwise
 from typing import NamedTuple
 
 from pyeegent.io.tables import values
@@ -12,6 +13,12 @@ from pyeegent.io.tables.measured import as_units, clock_seconds
 
 Line = tuple[int, str]  # its number in the file, from 1, and its text
 _GLANCE = 5000  # characters of a line
+_WIDE = 514  # so many columns are samples, not channels
+_AS_HEADER = "counts the columns, and was not taken for samples."
+_AS_SAMPLES = (
+    "was taken for samples, but could be the numbers of the columns. If so, delete it; in "
+    "pandas, save with header=False."
+)
 _CORNER = r"|unnamed: 0|row|chan(nel)?s?|electrodes?|labels?"
 _MADE_UP_NAME = r"(unnamed: ?|var|v|x|col(umn)?[ _]?)\d+"
 
@@ -25,7 +32,7 @@ class Layout(NamedTuple):
     width: int
     names: list[str]  # of the columns; empty without a header
     units: list[str]
-    numbered: bool  # whether whole numbers were taken for a header, though they could be samples
+    doubt: str  # how a first line was taken that could be either a header or samples
     indexed: bool  # whether the header leaves the first column to the rows' names or numbers
     double_spaced: bool
 
@@ -113,6 +120,15 @@ def _counts(cells: Sequence[str]) -> bool:
     return any(list(cells) == [str(k + first) for k in range(len(cells))] for first in (0, 1))
 
 
+def _rises(cells: Sequence[str]) -> bool:
+    """Whether three or more cells are numbers that rise, as those of electrodes and times do."""
+    try:
+        numbers = [float(cell) for cell in cells]
+    except ValueError:
+        return False
+    return len(numbers) > 2 and all(a < b for a, b in pairwise(numbers))
+
+
 def _is_head(row: Sequence[str], numeric: Sequence[int], width: int) -> bool:
     """Whether a line is a title, names or units. A line of samples with a spoilt cell is not."""
     if width > 1 and set("".join(row)) == {"-"}:  # no units, or a rule
@@ -180,15 +196,23 @@ def find_layout(head: Sequence[Line]) -> Layout:
         and (len(above[-1]) < width or bool(re.fullmatch(_CORNER, above[-1][0].lower())))
     )
 
-    below, numbered = [row for k, row in rows.items() if k > first], False
+    below, doubt = [row for k, row in rows.items() if k > first], ""
     if not names and below:
         top = rows[first]
         whole = all(x.lstrip("-").isdigit() for row in below for x in row[1:200] or row)
-        cornered = width > 1 and not top[0] and _counts(top[1:]) and bool(below[0][0])
-        if cornered or (_counts(top) and width > (3 if whole else 1 + ("." in below[0][0]))):
-            names, numbered, indexed = top, whole and not cornered, cornered
-            first = next(k for k in rows if k > first)
+        corner = width > 1 and not top[0] and bool(below[0][0])
+        ids = not whole and width < _WIDE and "".join(top).isdigit() and _rises(top[corner:])
+        cornered = corner and (ids or _counts(top[1:]))
+        counting = _counts(top) and width > (3 if whole else 1 + ("." in below[0][0]))
+        if cornered or counting or ids:
+            names, indexed, first = top, cornered, next(k for k in rows if k > first)
+            doubt = _AS_HEADER if not cornered and (whole or not counting) else ""
+        elif width >= _WIDE:
+            numbers = [row[0] for row in (below if corner else [top, *below])]
+            indexed = indexed or (len(numbers) > 1 and not whole and _counts(numbers))
+        elif _counts(top) and top[0] == "0" and not whole and not above:
+            doubt = _AS_SAMPLES
     decimal = _find_decimal([row for k, row in rows.items() if k >= first], delimiter)
     units = [""] * (width - len(units)) + units[:width] if units else []
     spaced = len(rows) > 3 and not any(k + 1 in rows for k in rows if k >= first)
-    return Layout(delimiter, decimal, first, width, names, units, numbered, indexed, spaced)
+    return Layout(delimiter, decimal, first, width, names, units, doubt, indexed, spaced)

@@ -1,5 +1,6 @@
 """A matrix whose axes are known, as channels, times, trials and events."""
 
+import re
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -16,6 +17,13 @@ from pyeegent.kernels.pools import Indices
 
 AXES = ("rpt", "chan", "time")
 GIVE_FSAMPLE = "Give it in Hz, as in fsample=256 (--fsample 256 on the command line)"
+_NAMES_CHANNELS = r"chan(nel)?s?|ch|electrodes?|sensors?|variable"
+# The design, and what the programs of OpenBCI and Muse write beside the EEG.
+_NO_EEG = (
+    r"(subj(ect)?|participant|session|run|block|group|cond(ition)?|label|class|target)"
+    r"([ _.]?(id|nr|no|number))?|(accel|analog|digital) channel \d.*|other(\.\d+)?|not used"
+    r"|(delta|theta|alpha|beta|gamma|hsi)_\w+|headbandon|elements"
+)
 
 
 class _Row(NamedTuple):
@@ -55,6 +63,19 @@ def _rows(matrix: Matrix, axes: Sequence[str], fsample: float | None) -> list[_R
     if len(ramps) < len(free):  # ramps alone are a test signal
         rows = [row._replace(role="ramp") if row in ramps else row for row in rows]
     return rows
+
+
+def _refuse_long_form(rows: Sequence[_Row]) -> None:
+    for row in rows if len(rows) > 1 else ():
+        if re.fullmatch(_NAMES_CHANNELS, row.label.casefold()) and row.role in ("text", None):
+            raise ValueError(
+                f"its column {row.label!r} says that the channels lie below one another. Give "
+                "each channel a column of its own, as pandas' pivot does"
+            )
+
+
+def _type_of(label: str, unit: str) -> str:
+    return "misc" if re.fullmatch(_NO_EEG, label.casefold()) else type_by_unit(label, unit)
 
 
 def _clock_columns(
@@ -112,6 +133,8 @@ def as_source(matrix: Matrix, axes: Sequence[str], fsample: float | None) -> Sou
     if span < 2:
         raise ValueError(f"as {'_'.join(axes)}, it has one sample. Check the orientation")
     rows = _rows(matrix, axes, fsample)
+    if axes[0] == "time":
+        _refuse_long_form(rows)
     columns = _clock_columns(matrix, rows, values[0])
     if fsample is None:
         hint = clocks.suggested_rate(columns[0][0], *columns[0][2:]) if columns else ""
@@ -170,7 +193,7 @@ def as_source(matrix: Matrix, axes: Sequence[str], fsample: float | None) -> Sou
 
     return Source(
         [
-            Channel(row.label, type_by_unit(row.label, unit), unit)
+            Channel(row.label, _type_of(row.label, unit), unit)
             for row, (_, unit) in zip(signals, units, strict=True)
         ],
         fsample,
