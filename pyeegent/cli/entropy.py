@@ -16,7 +16,7 @@ from pyeegent.io.files import replacing, same_file, writable_target
 from pyeegent.io.formats import existing_recording
 from pyeegent.io.hdf5 import check_hdf5_name, save
 from pyeegent.io.reading import files_of
-from pyeegent.study.blocks import open_file, run_chain, timeline_of, whole_if_small
+from pyeegent.study.blocks import open_for, run_chain, timeline_of, whole_if_small
 from pyeegent.study.patterns import refuse_inside
 
 _STEP = 0.05
@@ -95,7 +95,9 @@ def run_entropy(
     EntropyAnalysis(
         options, **({"toi": 0} if automatic else {})
     )  # a typo need not wait for the file
-    source = whole_if_small(open_file(file, variable, **matrix))
+    source, selected = open_for(options.get("channel"), file, variable, **matrix)
+    source = whole_if_small(source)
+    options |= {"channel": "all"} if selected else {}
     if isinstance(source, xr.Dataset):
         raise ValueError(f"{file} holds a result, but entropy needs a recording.")
     if automatic:

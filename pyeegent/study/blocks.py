@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pyeegent._messages import collecting, warn
+from pyeegent._messages import collecting, listing, warn
 from pyeegent.core.analysis import Analysis
 from pyeegent.core.block_warnings import joined_warnings
 from pyeegent.core.declarations import Channels, Kind
@@ -26,6 +26,7 @@ from pyeegent.core.recording import (
     DIMS,
     as_recording,
     channel_labels,
+    channel_types,
     column_zeros,
     filled_stretches,
     sampling_rate,
@@ -51,6 +52,32 @@ _SHRUNK = 4  # once a recording is so many times smaller, an analysis takes it w
 def open_file(path: PathLike, variable: str | None, **matrix: Any) -> Opened | Container:
     """A recording that is yet to be loaded, or else whatever the file holds."""
     return open_recording(path, variable, **matrix) or read(path, variable, **matrix)
+
+
+def open_for(
+    channel: Any, path: PathLike, variable: str | None, **matrix: Any
+) -> tuple[Opened | Container, bool]:
+    """As `open_file`, for work on these channels; and whether they are selected already.
+
+    They are if they hold no EEG and have another rate, which they then keep, as in `read`.
+    """
+    with collecting() as warnings:
+        source, selected = open_file(path, variable, **matrix), False
+    # Resampling always gives a warning, which spares other files the second reading.
+    if warnings and channel and isinstance(source, Opened):
+        kinds = np.array(channel_types(source.outline))[pick_channels(source.outline, channel)]
+        if not np.isin(kinds, ("eeg", "meg")).any():
+            with collecting() as own:
+                alone = read(path, variable, channel=channel, **matrix)
+            if (rate := sampling_rate(alone)) != (common := sampling_rate(source.outline)):
+                own.append(
+                    f"{listing(channel_labels(alone))} is read at its own rate of {rate:g} Hz, "
+                    f"not at the recording's {common:g} Hz."
+                )
+                source, warnings, selected = alone, own, True
+    for message in warnings:
+        warn(message)
+    return source, selected
 
 
 def whole_if_small(source: Opened | Container) -> Opened | Container:

@@ -20,7 +20,8 @@ from pyeegent.core.likeness import STACKING
 from pyeegent.core.recipes import named_files
 from pyeegent.io.reading import files_of, whole_of
 from pyeegent.io.source import Opened
-from pyeegent.study.blocks import open_file, run_chain
+from pyeegent.preprocessing.selection import SelectData
+from pyeegent.study.blocks import open_file, open_for, run_chain
 from pyeegent.study.chain import OWN_FILE, Chain
 
 RECORD = "study"
@@ -95,6 +96,16 @@ class Job:
             )
         return list(self.chain)
 
+    def _start(self) -> tuple[Opened | Container, list[Step]]:
+        """The recording and its steps. A leading selection of channels is that of `read`."""
+        first, *rest = self.chain
+        channel = first.options.get("channel") if first.name == SelectData.__name__ else None
+        source, selected = open_for(channel, self.file, self.variable, **self.matrix)
+        if not selected:
+            return source, self.steps_for(source)
+        first = first._replace(options=first.options | {"channel": "all"})
+        return source, rest if recipes.build(first) == SelectData() else [first, *rest]
+
     def _with_own_files(self, step: Step) -> Step:
         """The step with what it takes from the recording's own file, such as its events."""
         declared = Analysis._by_name[step.name]._declared
@@ -111,8 +122,8 @@ class Job:
 
         limits = threadpoolctl.threadpool_limits(n_jobs) if n_jobs and n_jobs > 0 else nullcontext()
         with collecting() as warnings, limits:
-            source = self.open()
-            steps = map(self._with_own_files, recipes.checked_recipe(self.steps_for(source)))
+            source, pending = self._start()
+            steps = map(self._with_own_files, recipes.checked_recipe(pending))
             data, trials = run_chain(source, [recipes.build(x, n_jobs=n_jobs) for x in steps])
         record = {
             "fingerprint": fingerprint,
