@@ -85,3 +85,66 @@ def test_the_reader_tells_that_the_gaps_of_packed_pieces_are_borders():
         cut = pre.DefineTrials(events={"onset": [0.1, 0.7, 1.2]}, prestim=0, poststim=0.6).run(data)
     assert data.sizes["trial"] < 30
     assert cut.trial.values.tolist() == [0, 2]
+
+
+def pieces_both_ways(offset):
+    """Pieces with offsets of their own: in one trial, and as a trial each."""
+    values, spans = 10 * ar1(3, 9000), [(0, 2000), (2200, 4200), (4400, 9000)]
+    apart = np.full((3, *values.shape), np.nan)
+    for trial, sign, (a, b) in zip(apart, (1, -1, 0), spans, strict=True):
+        trial[:, a:b] = values[:, a:b] + sign * offset
+    together = pe.from_array(np.fmax.reduce(apart), 100).assign_attrs({PACKED: "yes"})
+    return together, pe.from_array(apart, 100)
+
+
+@pytest.mark.parametrize(
+    "chain",
+    [
+        [pre.Baseline(baselinewindow=(0, 1))],
+        [pre.Baseline(baselinewindow=(10, 90))],
+        [pre.RejectByThreshold(range=250)],
+        [pe.ConnectivityAnalysis(foilim=(1, 4), timwin=2)],
+        [pre.CutPieces(length=2), pe.ConnectivityAnalysis(foilim=(1, 4))],
+    ],
+    ids=repr,
+)
+@pytest.mark.parametrize("offset", [20, JUMP])
+def test_pieces_in_one_trial_give_what_they_would_as_trials(chain, offset):
+    found = []
+    for data in pieces_both_ways(offset):
+        with collecting() as warnings:
+            for step in chain:
+                data = step.run(data)
+        values = np.ravel(getattr(data, "weight", data))
+        found.append((np.sort(values[~np.isnan(values)]), len(warnings)))
+    np.testing.assert_allclose(found[0][0], found[1][0], atol=1e-9)
+    assert found[0][1] == found[1][1]
+
+
+@pytest.mark.parametrize(
+    "cut", [pre.CutPieces(length=2), pre.DefineTrials(events={"onset": [3]}, prestim=0, poststim=2)]
+)
+def test_samples_that_are_masked_after_cutting_are_no_border(cut):
+    data = cut.run(pieces_both_ways(0)[0])[:1]
+    data[..., 100] = np.nan
+    assert pre.Baseline(baselinewindow=(0, 0.5)).run(data).isnull().sum() == 3
+
+
+def test_appending_keeps_the_borders():
+    together, apart = pieces_both_ways(JUMP)
+    assert pre.RejectByThreshold(range=250).run(pre.AppendData().run(together, apart)).shape[0] == 4
+
+
+@pytest.mark.parametrize(
+    "step", [pre.RejectByThreshold(threshold=500), pre.SelectData(minlength=30)]
+)
+def test_a_step_that_keeps_or_drops_whole_trials_says_so(step):
+    together = pieces_both_ways(0)[0]
+    data = pre.AppendData().run(together, together.copy(data=100 * together.values))
+    with pytest.warns(UserWarning, match="pieces of the recording share a trial"):
+        step.run(data)
+
+
+def test_one_network_cannot_stand_for_several_pieces():
+    with pytest.raises(ValueError, match="Give timwin"):
+        pe.ConnectivityAnalysis(foilim=(1, 4)).run(pieces_both_ways(0)[0])

@@ -21,7 +21,7 @@ from pyeegent.core.declarations import (
 from pyeegent.core.limits import require_room
 from pyeegent.core.networks import NODES
 from pyeegent.core.progress import progress
-from pyeegent.core.recording import as_recording, coords_along
+from pyeegent.core.recording import PACKED, as_recording, coords_along
 from pyeegent.core.repeats import parent_trials
 from pyeegent.core.selection import (
     TRIALS,
@@ -33,7 +33,7 @@ from pyeegent.core.selection import (
 from pyeegent.core.windows import Timeline
 from pyeegent.kernels.backends import Backend, check_backend, get_backend
 from pyeegent.kernels.pools import Indices
-from pyeegent.kernels.stretches import Block
+from pyeegent.kernels.stretches import Block, Stretches
 from pyeegent.kernels.threads import check_n_jobs, checkpoint, run_tasks, thread_count
 from pyeegent.measures.inputs import unit_gain
 from pyeegent.measures.networks.coherence import (
@@ -43,6 +43,7 @@ from pyeegent.measures.networks.coherence import (
     steady_offsets,
 )
 from pyeegent.measures.networks.cross_symbols import CrossEntropy
+from pyeegent.preprocessing.steps import recorded_pieces
 
 _NAMES = {
     "mscoh": "Magnitude-squared coherence",
@@ -60,9 +61,10 @@ _Found = tuple[Block, NDArray[np.bool_]]
 
 
 class _Task(NamedTuple):
-    """Some windows of one trial."""
+    """Some windows of one trial, between two borders."""
 
     trial: int
+    piece: int
     windows: Indices
     starts: Indices
     samples: int
@@ -94,19 +96,25 @@ def _unusable(signals: Block, starts: Indices, samples: int) -> NDArray[np.bool_
 
 
 def _with_offsets(
-    data: xr.DataArray, trials: Indices, channels: Indices, fsample: float
+    data: xr.DataArray, pieces: Stretches, trials: Indices, channels: Indices, fsample: float
 ) -> NDArray[np.bool_]:
-    """Trial x channel: whether the whole trial, or all that it is a piece of, has an offset."""
-    parents, values = parent_trials(data), data.values
+    """Piece x channel: whether it has an offset, alone or as the chosen trials all do.
+
+    Pieces that were cut from one trial are judged together.
+    """
+    parents = np.arange(pieces.rows.size) if PACKED in data.attrs else parent_trials(data)
+    values, chosen = data.values, np.isin(pieces.rows, trials)
+    traces = [values[row, :, a : a + n] for row, a, n in zip(*pieces, strict=True)]
     found = np.zeros((parents.max() + 1, channels.size), bool)
-    for parent in np.unique(parents[trials]):
-        rows = np.flatnonzero(parents == parent)
-        at_once = max(_SAMPLES_JUDGED // (rows.size * values.shape[2]), 1)
+    for parent in np.unique(parents[chosen]):
+        own = np.flatnonzero(parents == parent)
+        at_once = max(_SAMPLES_JUDGED // max(pieces.lengths[own].sum(), 1), 1)
         for first in range(0, channels.size, at_once):
             some = slice(first, first + at_once)
-            signals = np.hstack([values[row, channels[some]] for row in rows])
+            signals = np.hstack([traces[k][channels[some]] for k in own])
             found[parent, some] = steady_offsets(signals, fsample)
-    return np.asarray(found[parents[trials]])
+    shared = [shared_offset(values[trials, k]) for k in channels]
+    return np.asarray(found[parents] | shared)
 
 
 class ConnectivityAnalysis(Analysis):
@@ -238,15 +246,25 @@ class ConnectivityAnalysis(Analysis):
             )
         return np.arange(first, timeline.stops.max() - samples + 1, stride), samples
 
-    def _tasks(self, timeline: Timeline) -> Iterator[_Task]:
+    def _tasks(self, timeline: Timeline, trials: Indices, pieces: Stretches) -> Iterator[_Task]:
         sliding = None if self.timwin is None else self._windows(timeline)
-        for trial, (first, stop) in enumerate(zip(timeline.firsts, timeline.stops, strict=True)):
+        if (
+            sliding is None
+            and np.bincount(pieces.rows, minlength=trials.max() + 1)[trials].max() > 1
+        ):
+            raise ValueError(
+                "Several pieces of the recording share a trial, and no network may cross their "
+                "borders. Give timwin, or use CutPieces or DefineTrials first."
+            )
+        owned = ((t, k) for t, row in enumerate(trials) for k in np.flatnonzero(pieces.rows == row))
+        for trial, piece in owned:
+            first, stop = pieces.firsts[piece], pieces.firsts[piece] + pieces.lengths[piece]
             starts, samples = sliding or (np.array([first]), int(stop - first))
             inside = np.flatnonzero((starts >= first) & (starts + max(samples, 1) <= stop))
             stride = int(starts[1] - starts[0]) if starts.size > 1 else 1
             size = int(np.clip(max(_SAMPLES_PER_TASK, samples) // stride, 1, _WINDOWS_PER_TASK))
             for windows in (inside[k : k + size] for k in range(0, inside.size, size)):
-                yield _Task(trial, windows, starts[windows], samples)
+                yield _Task(trial, int(piece), windows, starts[windows], samples)
 
     def run(self, data: xr.DataArray) -> xr.Dataset:
         """Compute the networks of a recording (trial x channel x time) in any unit.
@@ -261,21 +279,21 @@ class ConnectivityAnalysis(Analysis):
         channels, trials = pick_channels(data, self.channel), pick_trials(data, self.trials)
         if channels.size < 2:
             raise ValueError("A network needs two channels or more, but channel selects one.")
-        timeline, backend = Timeline.of(data)[trials], get_backend(self.backend)
+        whole, backend = Timeline.of(data), get_backend(self.backend)
+        timeline, pieces = whole[trials], recorded_pieces(data, whole)
         count = 1 if self.timwin is None else self._windows(timeline)[0].size
         require_room(
             float(trials.size) * count * channels.size**2,
             f"{trials.size * count:,} networks of {channels.size} channels",
             "Use a larger step, or fewer channels or trials at a time.",
         )
-        tasks, values = list(self._tasks(timeline)), data.values
+        tasks, values = list(self._tasks(timeline, trials, pieces)), data.values
         if not tasks:
             raise ValueError(f"No trial holds a whole window. {timeline.describe()}")
         steady = None
         if self.method in ("mscoh", "coh"):
             self._refuse_absurd_spectra(tasks, timeline.fsample, channels.size)
-            steady = _with_offsets(data, trials, channels, timeline.fsample)
-            steady |= np.array([shared_offset(values[trials, k]) for k in channels])
+            steady = _with_offsets(data, pieces, trials, channels, timeline.fsample)
         plan = cache(lambda samples: self._estimator(samples, timeline.fsample, backend))
         estimators = {task.samples: plan(task.samples) for task in tasks}
 
@@ -286,7 +304,7 @@ class ConnectivityAnalysis(Analysis):
             unusable = _unusable(signals, starts, task.samples)
             signals[~np.isfinite(signals)] = 0
             signals *= unit_gain(np.abs(signals).max(axis=1, keepdims=True))
-            known = {} if steady is None else {"offset": steady[task.trial]}
+            known = {} if steady is None else {"offset": steady[task.piece]}
             found, demeaned = estimators[task.samples](signals, starts, **known)
             found[:, np.arange(channels.size), np.arange(channels.size)] = 1
             found[unusable[:, :, None] | unusable[:, None]] = np.nan

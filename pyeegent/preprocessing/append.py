@@ -16,6 +16,7 @@ from pyeegent.core.likeness import unlike_histories
 from pyeegent.core.recording import (
     DIMS,
     GRID_TOLERANCE,
+    PACKED,
     as_recording,
     lay_out,
     sampling_rate,
@@ -136,6 +137,8 @@ class AppendData(Analysis):
         names = [f"recording {k}" for k in range(len(parts))]
         append = _append_trials if self.appenddim == "trial" else _append_channels
         joined = append(parts, names).rename(data.name).assign_attrs(joined_attrs(parts))
+        if any(PACKED in part.attrs for part in parts):
+            joined.attrs[PACKED] = "yes"
         if self.appenddim == "trial":
             unlike_histories(parts, names, blank_is_raw=True)
         histories = [[step._asdict() for step in history(part)] for part in others]

@@ -22,6 +22,7 @@ from pyeegent.kernels.stretches import Block, mean_of_present
 from pyeegent.preprocessing.steps import (
     OverwritingStep,
     finite_samples,
+    recorded_pieces,
     signal_channels,
     spare_samples,
 )
@@ -51,19 +52,21 @@ class Baseline(OverwritingStep):
     _flow = TRIAL_STEP
 
     def _overwrite(self, data: xr.DataArray, values: Block) -> None:
-        firsts, lengths = Timeline.of(data).within(self.baselinewindow, "baselinewindow")
+        timeline = Timeline.of(data)
+        firsts, lengths = timeline.within(self.baselinewindow, "baselinewindow")
         channels = signal_channels(data)
         is_signal, lost = np.isin(np.arange(values.shape[1]), channels)[:, None], []
-        for name, trial, first, length in zip(
-            data["trial"].values, values, firsts, lengths, strict=True
-        ):
-            window, means = trial[:, first : first + length], np.zeros((len(trial), 1))
-            for rows in spans(len(trial), MASK_SPAN // max(length, 1)):
+        names, stops = data["trial"].values, firsts + lengths
+        for row, first, length in zip(*recorded_pieces(data, timeline), strict=True):
+            trial = values[row, :, first : first + length]
+            window = values[row, :, max(first, firsts[row]) : min(first + length, stops[row])]
+            means = np.zeros((len(trial), 1))
+            for rows in spans(len(trial), MASK_SPAN // max(window.shape[1], 1)):
                 means[rows, 0] = mean_of_present(window[rows], axis=1)[0]
             if any(not np.isnan(trial[k]).all() for k in channels[np.isnan(means[channels, 0])]):
-                lost.append(name)
+                lost.append(names[row])
             np.subtract(trial, means, out=trial, where=is_signal)
-        if lost:
+        if lost := list(dict.fromkeys(lost)):
             text = "Channels without a sample in baselinewindow became NaN in trial {lost}."
             warn(tally(text + ("" if shares_time(data) else f" {LOCK_TO_STARTS}"), lost=lost))
 

@@ -10,10 +10,10 @@ from pyeegent.core.declarations import (
     option,
 )
 from pyeegent.core.limits import require_room
-from pyeegent.core.recording import as_recording
+from pyeegent.core.recording import PACKED, as_recording
 from pyeegent.core.windows import Timeline
 from pyeegent.preprocessing.placement import round_half_up
-from pyeegent.preprocessing.steps import rebuild, unbroken_stretches
+from pyeegent.preprocessing.steps import cut_apart, rebuild, unbroken_stretches
 
 
 class CutPieces(Analysis):
@@ -21,6 +21,7 @@ class CutPieces(Analysis):
 
     Pieces begin anew after a gap that all channels share, and a shorter remainder is dropped.
     Each keeps its times, and the information of its trial, whose number is in `from_trial`.
+    Where the parts between a recording's pauses share a trial, `from_trial` numbers those parts.
 
     Parameters
     ----------
@@ -58,8 +59,8 @@ class CutPieces(Analysis):
             "Use less overlap.",
         )
         places = [
-            (row, column)
-            for row, first, length in zip(*stretches, strict=True)
+            (row, column, stretch)
+            for stretch, (row, first, length) in enumerate(zip(*stretches, strict=True))
             for column in range(first, first + length - size + 1, stride)
         ]
         if size < 2 or not places:
@@ -67,9 +68,10 @@ class CutPieces(Analysis):
                 f"No piece of length={self.length:g} fits, with two samples or more. "
                 f"{timeline.describe()}"
             )
-        rows, columns = np.array(places).T
+        rows, columns, numbers = np.array(places).T
         starts = timeline.origins[rows] + columns / timeline.fsample
-        pieces = rebuild(data, [values[r, :, c : c + size] for r, c in places], starts, rows)
+        pieces = rebuild(data, [values[r, :, c : c + size] for r, c, _ in places], starts, rows)
         if "from_trial" not in pieces.coords:  # pieces of pieces still belong to the first trial
-            pieces = pieces.assign_coords(from_trial=("trial", pieces["trial"].values))
-        return self._recorded(pieces.assign_coords(trial=np.arange(rows.size)), data)
+            parents = numbers if PACKED in data.attrs else pieces["trial"].values
+            pieces = pieces.assign_coords(from_trial=("trial", parents))
+        return self._recorded(cut_apart(pieces).assign_coords(trial=np.arange(rows.size)), data)

@@ -20,7 +20,7 @@ from pyeegent.core.selection import check_channel, check_coordinates, cross_grou
 from pyeegent.core.windows import Timeline, check_latency
 from pyeegent.kernels.stretches import Block, map_stretches, mean_of_present
 from pyeegent.preprocessing.filters import Band, butterworth, check_order, check_passband
-from pyeegent.preprocessing.steps import check_band
+from pyeegent.preprocessing.steps import check_band, recorded_pieces, warn_of_shared_trials
 
 _COLUMNS = ("trial", "reason", "channel", "value", "limit")
 _Verdict = tuple[int, str, int, float, float]  # as _COLUMNS, with positions for labels
@@ -85,6 +85,7 @@ class _Rejection(Analysis, abstract=True):
                 f"{judged['channel'].values[channel]}, against a limit of {limit:g}. Check the "
                 "data's unit, and remove offsets first."
             )
+        warn_of_shared_trials(data, np.setdiff1d(np.arange(len(data)), kept), self._name)
         trials, labels = data["trial"].values.tolist(), judged["channel"].values.tolist()
         record = [
             dict(
@@ -130,12 +131,19 @@ class RejectByThreshold(_Rejection):
         self, data: xr.DataArray, windows: Sequence[slice], fsample: float
     ) -> list[_Verdict]:
         verdicts: list[_Verdict] = []
-        for row, (trial, window) in enumerate(zip(data.values, windows, strict=True)):
-            high = np.fmax.reduce(trial[:, window], axis=1, initial=-np.inf)
-            low = np.fmin.reduce(trial[:, window], axis=1, initial=np.inf)
+        values, peaks, ranges = data.values, *np.zeros((2, *data.shape[:2]))
+        # A jump from one piece to the next is no range.
+        for row, first, length in zip(*recorded_pieces(data, Timeline.of(data)), strict=True):
+            window = windows[row]
+            piece = values[row, :, max(first, window.start) : min(first + length, window.stop)]
+            high = np.fmax.reduce(piece, axis=1, initial=-np.inf)
+            low = np.fmin.reduce(piece, axis=1, initial=np.inf)
             with np.errstate(invalid="ignore"):  # a channel that is infinite throughout
                 spans = np.nan_to_num(high - low, nan=np.inf, posinf=np.inf)
-            sizes = {"threshold": np.maximum(high, -low), "range": spans}
+            peaks[row] = np.maximum(peaks[row], np.maximum(high, -low))
+            ranges[row] = np.maximum(ranges[row], spans)
+        for row in range(len(values)):
+            sizes = {"threshold": peaks[row], "range": ranges[row]}
             for reason, limit in ("threshold", self.threshold), ("range", self.range):
                 if limit is not None and sizes[reason].max() > limit:
                     verdicts.append(

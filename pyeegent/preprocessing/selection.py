@@ -33,7 +33,7 @@ from pyeegent.core.selection import (
 from pyeegent.core.times import LOCK_TO_STARTS, own_times, shares_time
 from pyeegent.core.windows import Timeline, check_latency
 from pyeegent.kernels.pools import Indices
-from pyeegent.preprocessing.steps import rebuild
+from pyeegent.preprocessing.steps import rebuild, warn_of_shared_trials
 
 _SLACK = 1e-9
 
@@ -186,7 +186,7 @@ class SelectData(Analysis):
         if self.trials != "all":
             chosen["trial"] = pick_trials(data, self.trials)
         if not self._crops and len(chosen) < 2:
-            return data.isel(chosen)
+            return data.isel(chosen) if chosen else data.copy()
         if not self._crops:  # xarray would index each sample
             coords = data.coords.to_dataset().isel(chosen).variables
             return recording_like(
@@ -198,6 +198,8 @@ class SelectData(Analysis):
         firsts, lengths = timeline.within(self.latency)
         if self.minlength is None:
             _warn_of_outside(data.isel(time=slice(0)).isel(trial=trials), lengths > 0)
+        else:
+            warn_of_shared_trials(data, trials, "minlength")
         rows = np.flatnonzero(lengths > max((self.minlength or 0) * timeline.fsample - 1e-4, 0))
         if not rows.size:
             raise ValueError(

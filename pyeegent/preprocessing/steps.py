@@ -22,6 +22,7 @@ from pyeegent.core.recording import (
     sampling_rate,
 )
 from pyeegent.core.times import without_starts
+from pyeegent.core.windows import Timeline
 from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.spans import MASK_SPAN, spans, tiles
 from pyeegent.kernels.stretches import Block, Stretches, overwrite_stretches
@@ -38,6 +39,31 @@ def unbroken_stretches(data: xr.DataArray) -> Stretches:
     """The runs of columns with samples. A resampled trigger channel may bridge a border's gap."""
     signals = signal_channels(data)
     return filled_stretches(data, signals if PACKED in data.attrs and signals.size else None)
+
+
+def recorded_pieces(data: xr.DataArray, timeline: Timeline) -> Stretches:
+    """What lies between borders: each trial, or each of the pieces that share one."""
+    if PACKED in data.attrs:
+        return unbroken_stretches(data)
+    return Stretches(np.arange(len(data)), timeline.firsts, timeline.lengths)
+
+
+def warn_of_shared_trials(data: xr.DataArray, rows: Indices, purpose: str) -> None:
+    """Warn if any of these trials, which stay or go as a whole, holds several pieces."""
+    if PACKED not in data.attrs:
+        return
+    if (np.bincount(unbroken_stretches(data).rows, minlength=len(data))[rows] > 1).any():
+        warn(
+            f"{purpose} takes whole trials, but several pieces of the recording share a trial, "
+            "and stay or go together. Use CutPieces or DefineTrials first."
+        )
+
+
+def cut_apart(data: xr.DataArray) -> xr.DataArray:
+    """A recording whose trials each lie within one piece, so that no gap in them is a border."""
+    apart = data.copy(deep=False)
+    apart.attrs = {key: x for key, x in data.attrs.items() if key != PACKED}
+    return apart
 
 
 def _infinities(values: NDArray[Any]) -> Iterator[tuple[NDArray[Any], NDArray[np.bool_], slice]]:

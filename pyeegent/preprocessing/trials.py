@@ -16,12 +16,11 @@ from pyeegent.core.declarations import (
     always,
     option,
 )
-from pyeegent.core.recording import PACKED, as_recording
+from pyeegent.core.recording import as_recording
 from pyeegent.core.times import START
 from pyeegent.core.windows import Timeline
 from pyeegent.io.event_table import KEPT_IF_THEY_VARY
 from pyeegent.kernels.pools import Indices
-from pyeegent.kernels.stretches import Stretches
 from pyeegent.preprocessing.events import EVENTS, Events, check_values, choose_events
 from pyeegent.preprocessing.placement import (
     known_zeros,
@@ -30,7 +29,7 @@ from pyeegent.preprocessing.placement import (
     recording_origins,
     round_half_up,
 )
-from pyeegent.preprocessing.steps import rebuild, unbroken_stretches
+from pyeegent.preprocessing.steps import cut_apart, rebuild, recorded_pieces
 
 Table = tuple[tuple[float, ...], ...]
 _TRL_COLUMNS = (("begsample", "endsample", "offset"), ("begin", "end", "offset"))
@@ -189,8 +188,7 @@ class DefineTrials(Analysis):
         zeros, offsets, lengths, information = self._plan(fsample, first_sample)
         kept, rows, columns, rivals = [], [], [], []
         placed = np.isfinite(origins)
-        pieces = Stretches(np.arange(placed.size), timeline.firsts, timeline.lengths)
-        owners, firsts, sizes = unbroken_stretches(data) if PACKED in data.attrs else pieces
+        owners, firsts, sizes = recorded_pieces(data, timeline)
         for index, (zero, offset, length) in enumerate(zip(zeros, offsets, lengths, strict=True)):
             events = round_half_up(np.where(placed, zero - origins, 0) * fsample)
             begins = events + offset
@@ -239,4 +237,4 @@ class DefineTrials(Analysis):
             # Several were cut from one epoch, and so belong together as pieces do.
             cut = cut.assign_coords(from_trial=("trial", cut["trial"].values))
         cut = cut.assign_coords(own).assign_coords(trial=kept, onset=("trial", onsets))
-        return self._recorded(cut, given, outcome={"left_out": dropped})
+        return self._recorded(cut_apart(cut), given, outcome={"left_out": dropped})

@@ -131,3 +131,8 @@ def test_sums_mirrors_and_stretches_do_not_show_their_spans(seed):
     np.testing.assert_array_equal(mirrored(rows, -30, length + 41), padded)
     rows[rows > 3.5 - 3 * (length < 9)] = np.nan
     np.testing.assert_array_equal(finite_stretches(rows), find_stretches(np.isfinite(rows)))
+
+
+def test_a_selection_of_everything_is_a_copy():
+    data = pe.from_array(np.zeros((2, 9)), 100)
+    assert not np.shares_memory(pre.SelectData().run(data).values, data.values)
