@@ -115,6 +115,8 @@ def assert_has_the_numbers_of(found, file):
 
 @pytest.mark.parametrize(("name", "source"), NUMBERS["inputs"].items())
 def test_old_histories_replay_to_the_old_numbers(files, name, source):
+    if name == "decoding":  # the scale of its LDA scores was another before
+        pytest.importorskip("sklearn", "1.9.1")
     again = pe.replay(pe.load(files / f"{name}.h5"), pe.load(files / f"{source}.h5"))
     assert_has_the_numbers_of(again, files / f"{name}.h5")
 

@@ -24,9 +24,9 @@ def _in_order(variable: xr.Variable) -> np.ndarray:
 
 def _in_parts(values: np.ndarray, dtype: str) -> Iterator[np.ndarray]:
     flags: Any = ["external_loop", "buffered", "zerosize_ok"]
-    layout: Any = ["readonly", "contig"]
-    parts: Any = np.nditer(values, flags, layout, dtype, "C", "unsafe", buffersize=SPAN)
-    return iter(parts)
+    # Asked for contiguous parts, NumPy 2.2 leaves the buffer of a single number unfilled.
+    parts: Any = np.nditer(values, flags, None, dtype, "C", "unsafe", buffersize=SPAN)
+    return map(np.ascontiguousarray, parts)
 
 
 def _of_values(values: np.ndarray, total: int = 0) -> int:

@@ -125,8 +125,10 @@ def test_seals_are_those_of_whole_arrays(long):
 def test_sums_mirrors_and_stretches_do_not_show_their_spans(seed):
     rng = np.random.default_rng(seed)
     rows = rng.standard_normal((2, length := int(rng.integers(2, [9, 3 * MASK_SPAN][seed % 2]))))
-    total = pairwise_sum(lambda a, b: rows[:, a:b], 0, length)
-    np.testing.assert_array_equal(total[:, 0], rows.sum(axis=1))
+    with np.errstate():
+        np.setbufsize(4 * MASK_SPAN)  # before 2.3, NumPy sums one buffer after the other
+        total = pairwise_sum(lambda a, b: rows[:, a:b], 0, length)
+        np.testing.assert_array_equal(total[:, 0], rows.sum(axis=1))
     padded = np.pad(rows, ((0, 0), (30, 41)), "reflect")
     np.testing.assert_array_equal(mirrored(rows, -30, length + 41), padded)
     rows[rows > 3.5 - 3 * (length < 9)] = np.nan

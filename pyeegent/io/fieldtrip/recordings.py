@@ -37,6 +37,17 @@ def _decoded(info: Undecoded) -> Any:
     return found if isinstance(found, pd.DataFrame | np.ndarray) else info
 
 
+def _table_column(column: pd.Series) -> Any:
+    """Before pandas 3, mat-io leaves each text of a cell column in an array of its own."""
+    values = np.asarray(column)
+    if values.dtype != object:
+        return values
+    cells = (
+        "".join(x.flat) if getattr(x, "dtype", values.dtype).kind in "UT" else x for x in values
+    )
+    return np.fromiter(cells, object, len(values))
+
+
 def _warn_of_lost_trialinfo(info: Any, count: int) -> None:
     cause = f"it could not be decoded as one row for each of the {count} trials. If it is a table,"
     if isinstance(info, Undecoded) and info.with_matio and import_matio() is None:
@@ -55,7 +66,7 @@ def trial_columns(struct: Struct, count: int) -> dict[str, Any]:
     if isinstance(info, Undecoded):
         info = _decoded(info)
     if isinstance(info, pd.DataFrame) and len(info) == count:
-        return {str(name): np.asarray(info[name]) for name in info}
+        return {str(name): _table_column(info[name]) for name in info}
     if isinstance(info, list) and len(info) % count == 0 and all(isinstance(x, dict) for x in info):
         return {name: plain_column([scalar(x.get(name)) for x in info[:count]]) for name in info[0]}
     if isinstance(info, list) and len(info) % count == 0:
