@@ -97,13 +97,15 @@ class Job:
         return list(self.chain)
 
     def _start(self) -> tuple[Opened | Container, list[Step]]:
-        """The recording and its steps. A leading selection of channels is that of `read`."""
+        """The recording and its steps. The channels that the first one picks are read alone."""
         first, *rest = self.chain
-        channel = first.options.get("channel") if first.name == SelectData.__name__ else None
+        # A step that names a file cannot be built before that is read, and picks no channels.
+        picks = "" if named_files(first) else recipes.build(first)._flow.picks or ""
+        channel = first.options.get(picks)
         source, selected = open_for(channel, self.file, self.variable, **self.matrix)
         if not selected:
             return source, self.steps_for(source)
-        first = first._replace(options=first.options | {"channel": "all"})
+        first = first._replace(options=first.options | {picks: "all"})
         return source, rest if recipes.build(first) == SelectData() else [first, *rest]
 
     def _with_own_files(self, step: Step) -> Step:

@@ -30,6 +30,11 @@ def test_a_channel_that_is_chosen_alone_keeps_its_rate(label):
         f"{label} is read at its own rate of {rates[label]} Hz, not at the recording's 100 Hz."
     ]
 
+    steps = [pe.EntropyAnalysis(ENTROPY.options, channel=label)]
+    with collecting():
+        pe.Study(recordings="sub-{subject}.edf", steps=steps, output="alone").run()
+    xr.testing.assert_equal(pe.load("alone/recordings/subject-1.h5"), expected)
+
     assert not main(["entropy", file, "--channel", label, "--timescales", "1:2", "-o", "one.h5"])
     xr.testing.assert_equal(pe.load("one.h5"), expected)
 

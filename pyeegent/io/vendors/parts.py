@@ -5,6 +5,7 @@ from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
 
+from pyeegent.core.text import decode_any
 from pyeegent.io.companions import file_beside
 from pyeegent.io.files import DamagedFileError, UnsupportedFileError
 
@@ -48,11 +49,7 @@ def leading_bytes(file: Path, count: int) -> bytes:
 
 def decoded(content: bytes) -> str:
     """A header's text, which ends at the first zero byte and is UTF-8 or else Western."""
-    content = content.partition(b"\0")[0]
-    try:
-        return content.decode("utf-8-sig").strip()
-    except UnicodeDecodeError:
-        return content.decode("cp1252", "replace").strip()
+    return decode_any(content.partition(b"\0")[0]).lstrip("\ufeff").strip()
 
 
 def left_to_mne(file: Path, cause: str, reader: str) -> UnsupportedFileError:
