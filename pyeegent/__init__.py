@@ -14,6 +14,7 @@ from pyeegent.analysis.network import NetworkAnalysis
 from pyeegent.analysis.timelock import TimelockAnalysis
 from pyeegent.analysis.variability import FlexibilityAnalysis, VariabilityAnalysis
 from pyeegent.core.arrays import from_array
+from pyeegent.core.cfg import Cfg
 from pyeegent.core.history import history
 from pyeegent.core.montage import channel_positions
 from pyeegent.core.neighbours import channel_neighbours
@@ -40,6 +41,7 @@ from pyeegent.study.study import Study
 
 __all__ = [
     "BaselineChange",
+    "Cfg",
     "ClusterStatistics",
     "ConnectivityAnalysis",
     "EntropyAnalysis",

@@ -10,7 +10,7 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent._messages import listing, warn
-from pyeegent.core.analysis import Analysis, Cfg, as_mapping
+from pyeegent.core.analysis import Analysis, CfgLike, as_mapping
 from pyeegent.core.block_warnings import judged_by_all_channels, tally
 from pyeegent.core.declarations import (
     Bearing,
@@ -147,7 +147,7 @@ class FrequencyAnalysis(Analysis):
             "freq", self.bands and "band", "time", last, variables=variables
         )
 
-    def __init__(self, cfg: Cfg = None, **options: Any) -> None:
+    def __init__(self, cfg: CfgLike = None, **options: Any) -> None:
         given = as_mapping(cfg) | options
         for name in "timwin", "tapsmofrq":
             if name in given:

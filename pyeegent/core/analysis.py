@@ -13,7 +13,7 @@ from pyeegent.core.history import CHOSEN_FOR, Container, SameContainer, picked_v
 from pyeegent.core.seals import identity_of, seal_of
 from pyeegent.core.text import PathLike
 
-Cfg = Mapping[str, Any] | PathLike | None
+CfgLike = Mapping[str, Any] | PathLike | None
 
 # FieldTrip adds these to a cfg for its own book-keeping. None bears on a result.
 _BOOKKEEPING = frozenset(
@@ -23,7 +23,7 @@ _BOOKKEEPING = frozenset(
 )  # fmt: skip
 
 
-def as_mapping(cfg: Cfg) -> dict[str, Any]:
+def as_mapping(cfg: CfgLike) -> dict[str, Any]:
     """A cfg's options, whether it is a mapping or the path of a YAML file."""
     if isinstance(cfg, str | os.PathLike):
         cfg = read_cfg(cfg)
@@ -103,7 +103,7 @@ class Analysis:
             ]
         )
 
-    def __init__(self, cfg: Cfg = None, **options: Any) -> None:
+    def __init__(self, cfg: CfgLike = None, **options: Any) -> None:
         owner = type(self).__name__
         given = as_mapping(cfg) | options
         check_names(owner, given, self._declared)

@@ -126,6 +126,15 @@ def _matching(entry: str, labels: Sequence[str], types: Sequence[str]) -> set[in
     return {locate_label(entry, labels)}
 
 
+def is_absent(entry: str, data: xr.DataArray | xr.Dataset) -> bool:
+    """Whether an entry of a selection names or excludes one label, which the data lack."""
+    labels = channel_labels(data)
+    word = entry if entry in labels else entry.removeprefix("-")
+    if word.lower() in ("all", *CHANNEL_TYPES) or "*" in word or "?" in word:
+        return False
+    return word not in labels and canonical(word) not in map(canonical, labels)
+
+
 def pick_channels(data: xr.DataArray | xr.Dataset, channel: Any, name: str = "channel") -> Indices:
     """The positions of the chosen channels, in the data's order as in FieldTrip."""
     labels, types = channel_labels(data), channel_types(data)

@@ -4,11 +4,13 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent.analysis.entropy.analysis import EntropyAnalysis
-from pyeegent.core.analysis import Cfg
+from pyeegent.core.analysis import CfgLike
 from pyeegent.fieldtrip.cfg import from_matlab
+from pyeegent.fieldtrip.twin import twin
 
 
-def ft_entropyanalysis(cfg: Cfg, data: xr.DataArray) -> xr.Dataset:
+@twin()
+def ft_entropyanalysis(cfg: CfgLike, data: xr.DataArray) -> xr.Dataset:
     """Time-resolved modified multiscale entropy, called as in MATLAB.
 
     Parameters
@@ -30,10 +32,11 @@ def ft_entropyanalysis(cfg: Cfg, data: xr.DataArray) -> xr.Dataset:
     >>> pe.ft_entropyanalysis(cfg, data).sampen.shape
     (19, 4, 5)
     """
-    return EntropyAnalysis(from_matlab(cfg)).run(data)
+    return EntropyAnalysis(from_matlab(cfg, data)).run(data)
 
 
-def ft_permentropyanalysis(cfg: Cfg, data: xr.DataArray) -> xr.Dataset:
+@twin()
+def ft_permentropyanalysis(cfg: CfgLike, data: xr.DataArray) -> xr.Dataset:
     """Time-resolved multiscale permutation entropy, called as in MATLAB.
 
     Parameters
@@ -54,6 +57,6 @@ def ft_permentropyanalysis(cfg: Cfg, data: xr.DataArray) -> xr.Dataset:
     >>> pe.ft_permentropyanalysis({"toi": [0, 0.4], "timescales": "1:4", "m": 3}, data).permen.shape
     (19, 4, 2)
     """
-    options = from_matlab(cfg)
+    options = from_matlab(cfg, data)
     method = _checks.choice("permen")("method", options.get("method", "permen"))
     return EntropyAnalysis(options, method=method).run(data)

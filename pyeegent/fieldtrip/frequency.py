@@ -5,12 +5,14 @@ import xarray as xr
 from pyeegent import _checks
 from pyeegent.analysis.baseline import BaselineChange
 from pyeegent.analysis.frequency import FrequencyAnalysis
-from pyeegent.core.analysis import Cfg
+from pyeegent.core.analysis import CfgLike
 from pyeegent.core.history import SameContainer
 from pyeegent.fieldtrip.cfg import from_matlab
+from pyeegent.fieldtrip.twin import twin
 
 
-def ft_freqanalysis(cfg: Cfg, data: xr.DataArray) -> xr.Dataset:
+@twin()
+def ft_freqanalysis(cfg: CfgLike, data: xr.DataArray) -> xr.Dataset:
     """Power in sliding windows, called as in MATLAB.
 
     Parameters
@@ -34,7 +36,7 @@ def ft_freqanalysis(cfg: Cfg, data: xr.DataArray) -> xr.Dataset:
     >>> pe.ft_freqanalysis(cfg | {"toi": "-0.2:0.2:0.6"}, data).powspctrm.shape
     (19, 14, 5)
     """
-    options = from_matlab(cfg)
+    options = from_matlab(cfg, data)
     for name, only in {"method": "mtmconvol", "output": "pow", "keeptapers": "no"}.items():
         _checks.choice(only)(name, options.pop(name, only))
     if "pad" in options:
@@ -46,7 +48,8 @@ def ft_freqanalysis(cfg: Cfg, data: xr.DataArray) -> xr.Dataset:
     return FrequencyAnalysis({"taper": "dpss"} | options).run(data)
 
 
-def ft_freqbaseline(cfg: Cfg, data: SameContainer) -> SameContainer:
+@twin()
+def ft_freqbaseline(cfg: CfgLike, data: SameContainer) -> SameContainer:
     """A result's change from its baseline, called as in MATLAB.
 
     Parameters
@@ -67,4 +70,4 @@ def ft_freqbaseline(cfg: Cfg, data: SameContainer) -> SameContainer:
     >>> pe.ft_freqbaseline({"baseline": [-0.5, 0], "baselinetype": "relchange"}, power).values
     array([0. , 0.5])
     """
-    return BaselineChange(from_matlab(cfg)).run(data)
+    return BaselineChange(from_matlab(cfg, data)).run(data)

@@ -5,12 +5,14 @@ import xarray as xr
 from pyeegent import _checks
 from pyeegent.analysis.connectivity import ConnectivityAnalysis
 from pyeegent.analysis.network import METRICS, NetworkAnalysis
-from pyeegent.core.analysis import Cfg
+from pyeegent.core.analysis import CfgLike
 from pyeegent.core.history import Container
 from pyeegent.fieldtrip.cfg import from_matlab
+from pyeegent.fieldtrip.twin import twin
 
 
-def ft_connectivityanalysis(cfg: Cfg, data: xr.DataArray) -> xr.Dataset:
+@twin()
+def ft_connectivityanalysis(cfg: CfgLike, data: xr.DataArray) -> xr.Dataset:
     """Networks from a recording. Unlike in FieldTrip, no frequency analysis comes first.
 
     Parameters
@@ -32,10 +34,11 @@ def ft_connectivityanalysis(cfg: Cfg, data: xr.DataArray) -> xr.Dataset:
     >>> pe.ft_connectivityanalysis({"foilim": [8, 13], "trials": "1:2"}, data).weight.shape
     (2, 19, 19)
     """
-    return ConnectivityAnalysis({"method": "coh"} | from_matlab(cfg)).run(data)
+    return ConnectivityAnalysis({"method": "coh"} | from_matlab(cfg, data)).run(data)
 
 
-def ft_networkanalysis(cfg: Cfg, data: Container) -> xr.Dataset:
+@twin()
+def ft_networkanalysis(cfg: CfgLike, data: Container) -> xr.Dataset:
     """Graph metrics, called as in MATLAB.
 
     Parameters
@@ -57,7 +60,7 @@ def ft_networkanalysis(cfg: Cfg, data: Container) -> xr.Dataset:
     >>> pe.ft_networkanalysis({"method": "clustering_coef"}, nets).clustering.shape
     (4, 19)
     """
-    options = from_matlab(cfg)
+    options = from_matlab(cfg, data)
     _checks.choice("weight", "cohspctrm")("parameter", options.pop("parameter", "weight"))
     if "method" in options and "metrics" not in options:
         names = {"clustering_coef": "clustering", "charpath": "path_length"}

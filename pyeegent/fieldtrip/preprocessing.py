@@ -6,11 +6,12 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent._messages import listing, warn
-from pyeegent.core.analysis import Analysis, Cfg, check_names
+from pyeegent.core.analysis import Analysis, CfgLike, check_names
 from pyeegent.core.history import edits_since_last_step
 from pyeegent.core.recording import as_recording, channel_types
 from pyeegent.core.selection import pick_channels
 from pyeegent.fieldtrip.cfg import from_matlab, take
+from pyeegent.fieldtrip.twin import twin
 from pyeegent.io.reading import open_recording, read
 from pyeegent.preprocessing import Baseline, DefineTrials, Detrend, Filter, Rereference, SelectData
 from pyeegent.preprocessing.steps import run_in_turn
@@ -96,7 +97,8 @@ def _dataset(options: dict[str, Any]) -> Any:
     return opened.load(chosen)
 
 
-def ft_preprocessing(cfg: Cfg, data: xr.DataArray | None = None) -> xr.DataArray:
+@twin()
+def ft_preprocessing(cfg: CfgLike, data: xr.DataArray | None = None) -> xr.DataArray:
     """Read, cut, re-reference, filter and detrend, in FieldTrip's order.
 
     Parameters

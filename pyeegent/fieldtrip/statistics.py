@@ -8,11 +8,12 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent._messages import listing, warn
-from pyeegent.core.analysis import Cfg, as_mapping, check_names
+from pyeegent.core.analysis import CfgLike, as_mapping, check_names
 from pyeegent.core.history import Container, resealed
 from pyeegent.core.labels import label_key
 from pyeegent.fieldtrip.cfg import from_matlab, take
 from pyeegent.fieldtrip.observations import OWN_LABEL, Observations
+from pyeegent.fieldtrip.twin import twin
 from pyeegent.kernels.stretches import Block
 from pyeegent.stats.cluster.analysis import ClusterStatistics
 from pyeegent.stats.subjects import finite, labels_of, locate, numbers
@@ -122,7 +123,8 @@ def _two_sided_alpha(test: ClusterStatistics, options: dict[str, Any]) -> float:
     return 2 * test.alpha
 
 
-def ft_freqstatistics(cfg: Cfg, *data: Container) -> xr.Dataset:
+@twin()
+def ft_freqstatistics(cfg: CfgLike, *data: Container) -> xr.Dataset:
     """The cluster-based permutation test of entropy, power or ERPs, called as in MATLAB.
 
     Two-sided `prob` is always doubled, as with ``correcttail='prob'``. An `alpha` given without

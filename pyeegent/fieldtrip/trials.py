@@ -5,13 +5,14 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent.analysis.timelock import TimelockAnalysis
-from pyeegent.core.analysis import Cfg, check_names
+from pyeegent.core.analysis import CfgLike, check_names
 from pyeegent.core.history import Container
 from pyeegent.core.identity import labels_with, values_by_trial
 from pyeegent.core.labels import canonical
 from pyeegent.core.recording import as_recording, channel_labels, sampling_rate
 from pyeegent.core.selection import pick_trials
 from pyeegent.fieldtrip.cfg import from_matlab, take
+from pyeegent.fieldtrip.twin import twin
 from pyeegent.preprocessing import (
     AppendData,
     CutPieces,
@@ -25,7 +26,8 @@ from pyeegent.preprocessing import (
 _REDEFINITIONS = ("trl", "toilim", "offset", "length")
 
 
-def ft_redefinetrial(cfg: Cfg, data: xr.DataArray) -> xr.DataArray:
+@twin()
+def ft_redefinetrial(cfg: CfgLike, data: xr.DataArray) -> xr.DataArray:
     """Cut, crop or shift trials, called as in MATLAB.
 
     Parameters
@@ -75,7 +77,8 @@ def ft_redefinetrial(cfg: Cfg, data: xr.DataArray) -> xr.DataArray:
     return data
 
 
-def ft_selectdata(cfg: Cfg, data: Container) -> Container:
+@twin()
+def ft_selectdata(cfg: CfgLike, data: Container) -> Container:
     """Keep some channels, trials and times, called as in MATLAB.
 
     Parameters
@@ -99,7 +102,8 @@ def ft_selectdata(cfg: Cfg, data: Container) -> Container:
     return SelectData(from_matlab(cfg)).run(data)
 
 
-def ft_appenddata(cfg: Cfg, *data: xr.DataArray) -> xr.DataArray:
+@twin()
+def ft_appenddata(cfg: CfgLike, *data: xr.DataArray) -> xr.DataArray:
     """Join recordings along trials, or along channels if they share none, as in MATLAB.
 
     Parameters
@@ -125,7 +129,8 @@ def ft_appenddata(cfg: Cfg, *data: xr.DataArray) -> xr.DataArray:
     return AppendData(options).run(*data)
 
 
-def ft_resampledata(cfg: Cfg, data: xr.DataArray) -> xr.DataArray:
+@twin()
+def ft_resampledata(cfg: CfgLike, data: xr.DataArray) -> xr.DataArray:
     """Change the sampling rate, called as in MATLAB.
 
     Parameters
@@ -158,7 +163,8 @@ def ft_resampledata(cfg: Cfg, data: xr.DataArray) -> xr.DataArray:
     return resample.run(data)
 
 
-def ft_timelockanalysis(cfg: Cfg, data: xr.DataArray) -> xr.Dataset:
+@twin()
+def ft_timelockanalysis(cfg: CfgLike, data: xr.DataArray) -> xr.Dataset:
     """The event-related potential, called as in MATLAB.
 
     Parameters

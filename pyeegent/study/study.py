@@ -11,7 +11,7 @@ import yaml
 
 from pyeegent import _checks, datasets
 from pyeegent._messages import collecting, listing, warn
-from pyeegent.core.analysis import Cfg, as_mapping, check_names
+from pyeegent.core.analysis import CfgLike, as_mapping, check_names
 from pyeegent.core.history import EDITED, Container, Step
 from pyeegent.core.likeness import STACKING
 from pyeegent.core.progress import progress
@@ -97,7 +97,7 @@ class Study:
 
     def __init__(
         self,
-        cfg: Cfg = None,
+        cfg: CfgLike = None,
         *,
         recordings: PathLike | None = None,
         steps: Sequence[Any] | None = None,

@@ -1,0 +1,107 @@
+"""A cfg that is filled as in MATLAB."""
+
+from collections.abc import Mapping
+from copy import deepcopy
+from typing import Any, NoReturn
+
+from pyeegent._messages import suggestion
+
+
+class _Unset:
+    """A field that is not there yet. Setting a field of its own creates it; any other use fails."""
+
+    def __init__(self, parent: "Cfg | _Unset", name: str) -> None:
+        vars(self).update(_parent=parent, _name=name)
+
+    def __getattr__(self, name: str) -> "_Unset":
+        if name.startswith("_"):
+            raise AttributeError(name)
+        return _Unset(self, name)
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        if not isinstance(name, str):
+            self._refuse()
+        if isinstance(self._parent, Cfg) and self._name in self._parent:
+            self._parent[self._name][name] = value
+        else:
+            self._parent[self._name] = Cfg({name: value})
+
+    __setattr__ = __setitem__
+
+    def _refuse(self, *_: Any, **__: Any) -> NoReturn:
+        if isinstance(self._parent, _Unset):
+            self._parent._refuse()
+        raise ValueError(
+            f"The cfg has no field {self._name!r}.{suggestion(self._name, self._parent)} Set it "
+            "before you use it."
+        )
+
+    __bool__ = __iter__ = __len__ = __getitem__ = __call__ = __eq__ = __array__ = _refuse
+
+    def __repr__(self) -> str:
+        return f"<the field {self._name!r} is not set>"
+
+
+class Cfg(dict[str, Any]):
+    """A dict of options whose fields are set as in MATLAB, nested ones too.
+
+    Every analysis and ``ft_*`` function takes it, and none changes it. Unlike in MATLAB,
+    ``other = cfg`` gives a second name for the same options: write ``other = cfg.copy()``. For
+    ``isfield(cfg, 'toi')``, write ``"toi" in cfg``.
+
+    Parameters
+    ----------
+    options : dict, optional
+        Options to start from.
+    **fields
+        Further options.
+
+    Examples
+    --------
+    >>> import pyeegent as pe
+    >>> cfg = pe.Cfg()
+    >>> cfg.toi = "0:0.1:0.5"
+    >>> cfg.trialdef.prestim = 0.2
+    >>> cfg
+    Cfg(toi='0:0.1:0.5', trialdef=Cfg(prestim=0.2))
+    """
+
+    def __init__(self, options: Mapping[str, Any] | None = None, **fields: Any) -> None:
+        super().__init__()
+        self.update(options or {}, **fields)
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_"):  # NumPy, copy and notebooks ask what an object can do
+            raise AttributeError(name)
+        return self[name] if name in self else _Unset(self, name)
+
+    def __setitem__(self, name: str, value: Any) -> None:
+        if isinstance(value, _Unset):
+            value._refuse()
+        # Structures are values in MATLAB: a change to one cfg's must not reach another's.
+        super().__setitem__(name, Cfg(value) if type(value) in (dict, Cfg) else value)
+
+    __setattr__ = __setitem__
+
+    def __delattr__(self, name: str) -> None:
+        if name not in self:
+            raise AttributeError(f"The cfg has no field {name!r}.")
+        del self[name]
+
+    def update(self, options: Any = (), /, **fields: Any) -> None:  # type: ignore[override]
+        """Set several fields."""
+        for name, value in dict(options, **fields).items():
+            self[name] = value
+
+    def copy(self) -> "Cfg":
+        """A copy that shares nothing with this one, as an assignment gives in MATLAB."""
+        return deepcopy(self)
+
+    def __or__(self, other: Any) -> "Cfg":  # type: ignore[override]
+        return Cfg({**self, **other})
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *map(str, self)]
+
+    def __repr__(self) -> str:
+        return f"Cfg({', '.join(f'{name}={value!r}' for name, value in self.items())})"
