@@ -23,11 +23,11 @@ from pyeegent.fieldtrip.entropy import ft_entropyanalysis, ft_permentropyanalysi
 from pyeegent.fieldtrip.frequency import ft_freqanalysis, ft_freqbaseline
 from pyeegent.fieldtrip.networks import ft_connectivityanalysis, ft_networkanalysis
 from pyeegent.fieldtrip.preprocessing import ft_preprocessing
+from pyeegent.fieldtrip.resampling import ft_resampledata
 from pyeegent.fieldtrip.statistics import ft_freqstatistics
 from pyeegent.fieldtrip.trials import (
     ft_appenddata,
     ft_redefinetrial,
-    ft_resampledata,
     ft_selectdata,
     ft_timelockanalysis,
 )

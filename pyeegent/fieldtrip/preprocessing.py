@@ -84,6 +84,12 @@ def _filters_and_trends(active: dict[str, Any]) -> list[Analysis]:
     return steps
 
 
+def signal_steps(options: dict[str, Any], data: xr.DataArray) -> list[Analysis]:
+    """The steps that FieldTrip's options of preprocessing ask for. Others are passed over."""
+    active = _switched_on(options)
+    return [*_reference(options, active, data), *_filters_and_trends(active)]
+
+
 def _dataset(options: dict[str, Any]) -> Any:
     """The chosen channels at their own rate; for `trl`, at that in which events count samples."""
     if "trl" not in options or "channel" not in options:

@@ -1,4 +1,4 @@
-"""Twins of FieldTrip's functions that cut, select, join, resample and average trials."""
+"""Twins of FieldTrip's functions that cut, select, join and average trials."""
 
 import numpy as np
 import xarray as xr
@@ -17,9 +17,7 @@ from pyeegent.preprocessing import (
     AppendData,
     CutPieces,
     DefineTrials,
-    Detrend,
     Realign,
-    Resample,
     SelectData,
 )
 
@@ -127,40 +125,6 @@ def ft_appenddata(cfg: CfgLike, *data: xr.DataArray) -> xr.DataArray:
     labels = [canonical(x) for part in data for x in channel_labels(as_recording(part))]
     options.setdefault("appenddim", "channel" if len(set(labels)) == len(labels) else "trial")
     return AppendData(options).run(*data)
-
-
-@twin()
-def ft_resampledata(cfg: CfgLike, data: xr.DataArray) -> xr.DataArray:
-    """Change the sampling rate, called as in MATLAB.
-
-    Parameters
-    ----------
-    cfg : dict or path
-        `resamplefs` (Hz). Also `trials` (from 1), and `detrend` and `demean`, which come first.
-    data : xarray.DataArray, shape (trial, channel, time)
-
-    Returns
-    -------
-    xarray.DataArray, shape (trial, channel, time)
-
-    Examples
-    --------
-    >>> import pyeegent as pe
-    >>> data = pe.simulate.irregularity_task(n_trials=2, seed=0)
-    >>> pe.ft_resampledata({"resamplefs": 128, "detrend": "no"}, data).shape
-    (2, 19, 321)
-    """
-    options = from_matlab(cfg)
-    check_names(
-        "ft_resampledata", options, dict.fromkeys(["resamplefs", "trials", "detrend", "demean"])
-    )
-    resample = Resample(take(options, "resamplefs"))
-    if "trials" in options:
-        data = as_recording(SelectData(trials=options["trials"]).run(data))
-    for switch, order in ("detrend", 1), ("demean", 0):
-        if _checks.flag(switch, options.get(switch, False)):
-            data = Detrend(polyorder=order).run(data)
-    return resample.run(data)
 
 
 @twin()
