@@ -6,9 +6,10 @@ from pyeegent.preprocessing.denoising import WaveletDenoise
 from pyeegent.preprocessing.evoked import Baseline, SubtractERP
 from pyeegent.preprocessing.filters import Filter, HarmonicWaveletFilter
 from pyeegent.preprocessing.ica import ICA
+from pyeegent.preprocessing.laplacian import SurfaceLaplacian
 from pyeegent.preprocessing.pieces import CutPieces
 from pyeegent.preprocessing.realignment import Realign
-from pyeegent.preprocessing.references import Rereference, SurfaceLaplacian
+from pyeegent.preprocessing.references import Rereference
 from pyeegent.preprocessing.rejection import RejectByThreshold, RejectByZValue, rejected_trials
 from pyeegent.preprocessing.resampling import Resample
 from pyeegent.preprocessing.selection import SelectData
