@@ -5,12 +5,16 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pyeegent._messages import listing, suggestion
+from pyeegent import _checks
+from pyeegent._messages import listing, suggestion, warn
 from pyeegent.core.results import ENTROPIES
 from pyeegent.core.times import on_one_axis
+from pyeegent.core.windows import check_latency
+from pyeegent.kernels.pools import Indices
 
-_MEASURES = (*ENTROPIES, "powspctrm", "sd", "avg")
+_MEASURES = (*ENTROPIES, "powspctrm", "sd", "avg", "individual")
 _SLACK = 1e-9
+_TIME_STEP = 1e-5  # ft_selectdata rounds times to multiples of this before it compares them
 
 
 def candidates(parameter: str | None) -> tuple[str, ...]:
@@ -46,18 +50,110 @@ def within_limits(ticks: Any, limits: tuple[float, float]) -> Any:
     return (ticks >= limits[0] - _SLACK) & (ticks <= limits[1] + _SLACK)
 
 
+def _refuse_milliseconds(name: str, limits: tuple[float, float], ticks: Any) -> None:
+    first, last = float(ticks.min()), float(ticks.max())
+    for limit in filter(np.isfinite, limits):
+        if abs(limit) >= 10 and max(first - limit, limit - last) > last - first:
+            raise ValueError(
+                f"{name} reaches {limit:g}, which looks like milliseconds: "
+                f"{_extent('time', ticks)}."
+            )
+
+
+def _extent(axis: str, ticks: Any) -> str:
+    unit = {"time": " s", "timescale": " ms"}.get(axis, "")
+    return f"{axis} runs from {ticks.min():g} to {ticks.max():g}{unit}"
+
+
 def between(values: xr.DataArray, dim: str, limits: tuple[float, float], name: str) -> xr.DataArray:
     """The bins from one limit to the other, both included. `name` is the option, for errors."""
     if dim not in values.dims or dim not in values.coords:
         raise ValueError(f"{name} needs the dimension {dim}, but there are {listing(values.dims)}.")
     values = on_one_axis(values, name) if dim == "time" else values
     ticks = values[dim].values
-    first, last = float(ticks.min()), float(ticks.max())
-    extent = f"{dim} runs from {first:g} to {last:g}{' s' if dim == 'time' else ''}"
-    for limit in filter(np.isfinite, limits):
-        if dim == "time" and abs(limit) >= 10 and max(first - limit, limit - last) > last - first:
-            raise ValueError(f"{name} reaches {limit:g}, which looks like milliseconds: {extent}.")
+    if dim == "time":
+        _refuse_milliseconds(name, limits, ticks)
     inside = within_limits(ticks, limits)
     if not inside.any():
-        raise ValueError(f"{name}={limits} selects nothing: {extent}.")
+        raise ValueError(f"{name}={limits} selects nothing: {_extent(dim, ticks)}.")
     return values.isel({dim: inside})
+
+
+def spectral_dim(data: xr.DataArray | xr.Dataset) -> str:
+    """The dimension that plays the part of FieldTrip's `freq`: "scale" in entropy, else "freq"."""
+    names = {*data.dims, *data.coords}
+    return "scale" if "scale" in names and "freq" not in data.dims else "freq"
+
+
+def check_limits(name: str, value: Any) -> tuple[float, float] | None:
+    """Two limits, or one value that is both. None for "all"."""
+    if isinstance(value, str) and value == "all":
+        return None
+    ends = _checks.vector(lambda _, end: end)(name, value)
+    limits: tuple[float, float] = _checks.interval()(name, ends * 2 if len(ends) == 1 else value)
+    return limits
+
+
+def nearest_tick(ticks: Any, value: float) -> int:
+    """The position of the nearest of rising ticks, or of the earlier of two that are as near.
+
+    As in FieldTrip, the distances are compared as they are, so rounding noise decides most ties.
+    """
+    after = min(int(np.searchsorted(ticks, value)), len(ticks) - 1)
+    before = max(after - 1, 0)
+    return before if value - ticks[before] <= ticks[after] - value else after
+
+
+def rounded_times(times: Any) -> Any:
+    """Times as ft_selectdata compares them."""
+    steps = np.asarray(times, np.float64) / _TIME_STEP
+    return np.copysign(np.floor(np.abs(steps) + 0.5), steps) * _TIME_STEP
+
+
+def _warn_of_scale_numbers(name: str, limits: tuple[float, float], data: Any) -> None:
+    """Warn if the limits select little as milliseconds, but would suit the numbers of scales."""
+    ends = [x for x in limits if np.isfinite(x)]
+    scales, timescales = data["scale"].values, data["timescale"].values
+    fit = np.isin(ends, scales).all() and not np.allclose(scales, timescales)
+    if ends and fit and (min(ends) < timescales.min() - 1 or max(ends) == scales.max()):
+        warn(
+            f"{name}={list(limits)} is in milliseconds, as FieldTrip's timescales are, but looks "
+            f"like numbers of scales: {_extent('timescale', timescales)}. For those, use "
+            f".sel(scale=slice({min(ends):g}, {max(ends):g}))."
+        )
+
+
+def nearest_bins(data: xr.DataArray | xr.Dataset, axis: str, limits: Any, name: str) -> Indices:
+    """The positions from the bin nearest to one limit to the bin nearest to the other.
+
+    That is the rule of ft_selectdata. `axis` is "time" or "freq"; entropy answers to the latter
+    with its `timescale` (ms). `limits` are two values, one value, or a word such as "all", and
+    `name` is their option, for errors.
+    """
+    dim = "time" if axis == "time" else spectral_dim(data)
+    if dim not in data.dims or dim not in data.coords:
+        raise ValueError(f"{name} needs the dimension {dim}, but there are {listing(data.dims)}.")
+    timed = dim == "time"
+    if limits is None or (isinstance(limits, str) and limits in ("minperiod", "maxperiod")):
+        limits = "all"
+    worded = timed and isinstance(limits, str) and limits[:1].isalpha()
+    ends = check_latency(name, limits) if worded else check_limits(name, limits)
+    if ends is None:
+        return np.arange(data.sizes[dim])
+    label = "timescale" if dim == "scale" else dim
+    if label not in data.coords or data[label].dims != (dim,):
+        raise ValueError(f"{name} selects scales by the coordinate timescale (ms), which is lost.")
+    ticks = np.asarray((on_one_axis(data, name) if timed else data)[label].values, np.float64)
+    if timed:
+        _refuse_milliseconds(name, ends, ticks)
+    elif dim == "scale":
+        _warn_of_scale_numbers(name, ends, data)
+    order = np.argsort(ticks, kind="stable")
+    rising = rounded_times(ticks[order]) if timed else ticks[order]
+    # One value may lie half a step outside, and a range must overlap.
+    steps = np.diff(rising) if ends[0] == ends[1] and ticks.size > 1 else np.zeros(1)
+    slack = _TIME_STEP if timed else _SLACK
+    if ends[1] < rising[0] - steps[0] / 2 - slack or ends[0] > rising[-1] + steps[-1] / 2 + slack:
+        raise ValueError(f"{name}={ends} lies outside the data: {_extent(label, ticks)}.")
+    first, last = (nearest_tick(rising, end) for end in ends)
+    return np.sort(order[first : last + 1])
