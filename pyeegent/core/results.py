@@ -18,6 +18,8 @@ ENTROPY_VARIABLES = {
     "matches_m1": {"long_name": "Matches over m + 1 samples"},
     "ntrials": {"long_name": "Trials used"},
 }
+# An axis of power holds what was asked for. These coordinates hold what FieldTrip rounds that to.
+ROUNDED = {"freq": "freq_rounded", "time": "time_rounded"}
 
 
 # Units and variables whose numbers are the same whether the samples were in volts or microvolts.
