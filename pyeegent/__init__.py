@@ -19,6 +19,7 @@ from pyeegent.core.history import history
 from pyeegent.core.montage import channel_positions
 from pyeegent.core.neighbours import channel_neighbours
 from pyeegent.core.recipes import replay
+from pyeegent.fieldtrip.definition import ft_definetrial
 from pyeegent.fieldtrip.entropy import ft_entropyanalysis, ft_permentropyanalysis
 from pyeegent.fieldtrip.frequency import ft_freqanalysis, ft_freqbaseline
 from pyeegent.fieldtrip.networks import ft_connectivityanalysis, ft_networkanalysis
@@ -62,6 +63,7 @@ __all__ = [
     "from_mne",
     "ft_appenddata",
     "ft_connectivityanalysis",
+    "ft_definetrial",
     "ft_entropyanalysis",
     "ft_freqanalysis",
     "ft_freqbaseline",

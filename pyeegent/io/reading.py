@@ -34,6 +34,10 @@ from pyeegent.io.triggers import FLANKS, recording_triggers
 _READ = origin("read")
 
 
+class NoEventsError(ValueError):
+    """A file is of a kind that has events only on a trigger channel, and it has none."""
+
+
 def _checked(variable: str | None, fsample: Any, orientation: Any) -> dict[str, Any]:
     return {
         "variable": variable,
@@ -217,7 +221,7 @@ def files_of(path: PathLike) -> list[Path]:
 def _triggers_of(file: Path, opened: Opened | None, flank: str) -> pd.DataFrame:
     kinds = [] if opened is None else channel_types(opened.outline)
     if opened is None or "trigger" not in kinds:
-        raise ValueError(
+        raise NoEventsError(
             f"{file} has neither events nor a trigger channel. What is known of its trials is in "
             "the coordinates of pe.read's result."
         )

@@ -77,7 +77,7 @@ EVENTS = option(
 )
 
 
-def _key(value: Any) -> str:
+def event_key(value: Any) -> str:
     """BrainVision pads its codes, so 'S  1' and 'S 1' and 'S1' are the same."""
     return "".join(table_values.composed(as_text(value)).split())
 
@@ -105,14 +105,14 @@ def choose_events(
                 f"event{column} needs a column {column!r}, but the events have {listing(table)}. "
                 + (f"eventtype chooses by {types}." if types in table else cure)
             )
-        keys = table[column].map(_key)
-        if FILE_COLUMNS.get(column) in table and not set(map(_key, wanted)) <= set(keys):
-            in_file = table[FILE_COLUMNS[column]].map(_key)
-            keys = in_file if set(map(_key, wanted)) <= set(in_file) else keys
-        if absent := [value for value in wanted if _key(value) not in set(keys)]:
+        keys = table[column].map(event_key)
+        if FILE_COLUMNS.get(column) in table and not set(map(event_key, wanted)) <= set(keys):
+            in_file = table[FILE_COLUMNS[column]].map(event_key)
+            keys = in_file if set(map(event_key, wanted)) <= set(in_file) else keys
+        if absent := [value for value in wanted if event_key(value) not in set(keys)]:
             present = listing((repr(as_text(x)) for x in table[column].unique().tolist()), 30)
             raise ValueError(f"No event has the {column} {absent[0]!r}. There are {present}.")
-        table = table[np.isin(keys, [_key(value) for value in wanted])]
+        table = table[np.isin(keys, [event_key(value) for value in wanted])]
     if table.empty:
         raise ValueError("The table of events is empty.")
     if lacking := table.index[table["onset"].isna()].tolist():

@@ -5,11 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import xarray as xr
+from numpy.typing import NDArray
 
 from pyeegent import _checks
 from pyeegent._messages import listing, warn
 from pyeegent.core.analysis import Analysis
-from pyeegent.core.arrays import trial_coords, trialinfo_columns
+from pyeegent.core.arrays import plain_column, trial_coords, trialinfo_columns
 from pyeegent.core.declarations import (
     TRIAL_STEP,
     Bearing,
@@ -37,6 +38,18 @@ _TRL_COLUMNS = (("begsample", "endsample", "offset"), ("begin", "end", "offset")
 _OF_THE_OLD_ZERO = ("onset", "source_onset", "shift", "event_sample")
 
 
+def _cells(value: Any) -> tuple[NDArray[np.float64], dict[int, list[str]]]:
+    """The numbers of a `trl`, and those of its further columns that hold text."""
+    try:
+        return np.atleast_2d(np.array(value, np.float64)), {}
+    except ValueError:
+        cells = np.atleast_2d(np.array(value, object))
+    columns = {k: plain_column(cells[:, k]) for k in range(3, cells.shape[1])}
+    texts = {k: x.tolist() for k, x in columns.items() if x.dtype.kind == "U"}
+    cells[:, list(texts)] = np.nan
+    return cells.astype(np.float64), texts
+
+
 def check_trl(name: str, value: Any, first: int = 0) -> Table:
     """Rows of first sample, last sample, offset and trial information; samples from `first`."""
     expected = "a table of numbers with the columns begin, end and offset"
@@ -45,7 +58,7 @@ def check_trl(name: str, value: Any, first: int = 0) -> Table:
             if set(names) <= set(value.columns):
                 value = value[[*names, *(name for name in value.columns if name not in names)]]
     try:
-        table = np.atleast_2d(np.array(value, np.float64))
+        table, texts = _cells(value)
     except (TypeError, ValueError):
         raise _checks.refusal(name, expected, value) from None
     if table.ndim != 2 or table.shape[1] < 3 or not table.size:
@@ -61,7 +74,10 @@ def check_trl(name: str, value: Any, first: int = 0) -> Table:
             f"A row of {name} ends before it begins. Its columns are begin, end, offset."
         )
     table[:, :2] -= first
-    return tuple(tuple(None if np.isnan(x) else x for x in row) for row in table.tolist())  # type: ignore[misc]
+    cells = np.where(np.isnan(table), None, table)  # type: ignore[call-overload]
+    for k, column in texts.items():
+        cells[:, k] = column
+    return tuple(map(tuple, cells.tolist()))
 
 
 def _check_same_samples(data: xr.DataArray, rows: Indices, columns: Indices, length: int) -> None:
@@ -145,7 +161,7 @@ class DefineTrials(Analysis):
     def _plan(self, fsample: float, origin: float) -> tuple[Any, Indices, Indices, dict[str, Any]]:
         """Each trial's time zero in the recording (s), offset, length and information."""
         if self.trl is not None:
-            begins, ends, offsets, *further = np.array(self.trl, np.float64).T
+            begins, ends, offsets, *further = map(plain_column, zip(*self.trl, strict=True))
             zeros = origin + (begins - offsets) / fsample
             return (
                 zeros,
