@@ -1,6 +1,6 @@
 """Finding the recording or the result in a MAT file."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -9,7 +9,7 @@ from pyeegent.core.history import Container
 from pyeegent.io.companions import file_beside
 from pyeegent.io.fieldtrip import recordings as fieldtrip
 from pyeegent.io.fieldtrip import results as fieldtrip_results
-from pyeegent.io.fieldtrip.edits import apply_sidecar
+from pyeegent.io.fieldtrip.maps import is_result
 from pyeegent.io.files import UnsupportedFileError
 from pyeegent.io.matfile import Struct, read_mat
 from pyeegent.io.matrices import matrix_in_mat
@@ -22,16 +22,20 @@ def _is_readable(value: object) -> bool:
     return isinstance(value, dict) and any(is_kind(value) for is_kind in kinds)
 
 
-def _structures(variables: Struct) -> dict[str, Struct]:
-    """The known structures, under the names that pick them."""
+def _is_result(value: object) -> bool:
+    return isinstance(value, dict) and is_result(value)
+
+
+def _structures(variables: Struct, is_kind: Callable[[object], bool]) -> dict[str, Struct]:
+    """The structures of a kind, under the names that pick them."""
     found: dict[str, Struct] = {}
     for name, value in variables.items():
         if isinstance(value, list):
-            found |= {f"{name}[{k}]": item for k, item in enumerate(value) if _is_readable(item)}
-        elif isinstance(value, dict) and _is_readable(value):
+            found |= {f"{name}[{k}]": item for k, item in enumerate(value) if is_kind(item)}
+        elif isinstance(value, dict) and is_kind(value):
             found[name] = value
         elif isinstance(value, dict):
-            found |= {f"{name}.{field}": x for field, x in value.items() if _is_readable(x)}
+            found |= {f"{name}.{field}": x for field, x in value.items() if is_kind(x)}
     return found
 
 
@@ -62,14 +66,23 @@ def _interpreting(file: Path) -> Iterator[None]:
 
 
 def open_matlab(
-    file: Path, variable: str | None, fsample: float | None, orientation: str | None
+    file: Path,
+    variable: str | None,
+    fsample: float | None,
+    orientation: str | None,
+    as_result: bool = False,
 ) -> Source | Opened | Container:
     """A FieldTrip structure, an EEGLAB dataset, or else a plain matrix."""
     variables = read_mat(file)
     if variable is None and _is_readable(variables):  # as after save(file, '-struct', 'data')
         struct = variables
     else:
-        found = _structures(variables)
+        found = _structures(variables, _is_readable)
+        # A lone recording, or a matrix with its rate, needs no name even beside other results.
+        if fsample is None and (variable is not None or len(found) != 1 or as_result):
+            found |= _structures(variables, _is_result)
+            if not found and variable is None and _is_result(variables):
+                found = {"": variables}
         if not found or (fsample is not None and variable not in (None, *found)):
             return matrix_in_mat(file, variables, variable, fsample, orientation)
         struct = _pick(file, found, variable)
@@ -81,9 +94,7 @@ def open_matlab(
     with _interpreting(file):
         if eeglab.is_eeglab(struct):
             return eeglab.open_eeglab(file, struct)
-        if fieldtrip_results.is_entropy(struct):
-            return apply_sidecar(fieldtrip_results.read_entropy(struct), struct)
-        return fieldtrip_results.open_time_series(struct)
+        return fieldtrip_results.open_fieldtrip(struct, as_result)
 
 
 def _parts(file: Path) -> list[Path]:

@@ -207,7 +207,7 @@ def matrix_in_mat(
     """The recording in a MAT file of no known structure, with any labels and times beside it."""
     found = dict(_flattened(variables))
     preface = (
-        "it holds no FieldTrip raw, component, timelock or entropy structure, and no EEGLAB "
+        "it holds no FieldTrip structure of a recording or a result, and no EEGLAB "
         f"dataset. Its variables are {listing(variables) or 'none'}. As for plain matrices: "
     )
     with _naming(file, preface if fsample is None and variable is None else ""):

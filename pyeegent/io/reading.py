@@ -25,6 +25,7 @@ from pyeegent.io.bids.sidecars import sidecars_of, with_sidecars
 from pyeegent.io.event_table import event_table, source_events
 from pyeegent.io.files import UnsupportedFileError, parsing
 from pyeegent.io.formats import existing_recording, format_of
+from pyeegent.io.matlab import MATLAB, open_matlab
 from pyeegent.io.matrices import check_orientation
 from pyeegent.io.source import Format, Opened, Source
 from pyeegent.io.tables.events import read_event_table
@@ -80,6 +81,15 @@ def _open(file: Path, options: dict[str, Any]) -> Source | Opened | Container:
     return with_sidecars(file, with_distinct_labels(found))
 
 
+def _result_in(file: Path, options: dict[str, Any]) -> xr.Dataset:
+    found = open_matlab(file, **options, as_result=True) if format_of(file) is MATLAB else None
+    if not isinstance(found, xr.Dataset):
+        raise ValueError(
+            f"as_result is for FieldTrip's averages, but {file} holds none. Leave it out."
+        )
+    return found
+
+
 def _opened(found: Opened | Container) -> Opened | None:
     if isinstance(found, xr.DataArray):
         return Opened.of(found) if {"channel", "time"} <= set(found.dims) <= set(DIMS) else None
@@ -131,16 +141,17 @@ def read(
     latency: tuple[float, float] | str | None = None,
     fsample: float | None = None,
     orientation: str | None = None,
+    as_result: bool = False,
 ) -> Container:
     """Read a recording, or a saved result, by the ending of its name.
 
     Parameters
     ----------
     path : path
-        ``.mat`` (FieldTrip's raw, component, timelock and entropy structures), ``.set``
-        (EEGLAB), ``.edf``, ``.bdf``, ``.vhdr`` (BrainVision), ``.fif``, the files and folders of
-        other amplifiers, a plain matrix (``.mat``, ``.csv``, ``.npy``), or ``.h5`` from `save`.
-        The sidecars of BIDS count.
+        ``.mat`` (FieldTrip's raw, component, timelock, entropy, freq, connectivity and stat
+        structures), ``.set`` (EEGLAB), ``.edf``, ``.bdf``, ``.vhdr`` (BrainVision), ``.fif``, the
+        files and folders of other amplifiers, a plain matrix (``.mat``, ``.csv``, ``.npy``), or
+        ``.h5`` from `save`. The sidecars of BIDS count.
     variable : str, optional
         One of several structures in a MAT file: ``"data"``, or ``"data[0]"`` for the first in a
         cell array. In an XDF file, the name of a stream.
@@ -153,12 +164,18 @@ def read(
     orientation : str, optional
         The axes of a plain matrix, such as "chan_time", "time_chan" or "rpt_chan_time". Needed
         only if the file leaves a doubt.
+    as_result : bool
+        Read a timelock structure from MATLAB as a result: `avg`, `var` and `dof`, or `individual`
+        along `subject`. By default it is a recording, in which the average, or each subject, is
+        a trial.
 
     Returns
     -------
     xarray.DataArray, shape (trial, channel, time)
         Continuous data is one trial, or one for each piece between its borders. FieldTrip data
-        keep their unit; other EEG is in microvolts. A result comes as an xarray.Dataset.
+        keep their unit; other EEG is in microvolts. A result comes as an xarray.Dataset,
+        with its fields as variables, and `trial` or `subject` counted from 0. The `freq` of
+        entropy becomes `scale` and `timescale` (ms), and coherence becomes `weight`.
 
     Examples
     --------
@@ -173,6 +190,9 @@ def read(
     selection: Any = Analysis._by_name["SelectData"](channel=channel, latency=latency)
     selects = selection != type(selection)()
     file, options = existing_recording(path), _checked(variable, fsample, orientation)
+    if _checks.flag("as_result", as_result):
+        data = _as_read(_result_in(file, options), file, options | {"as_result": True})
+        return selection.run(data) if selects else data
     if format_of(file) is None and not selects:
         _taken(file, None, **options)
         return hdf5.load(file)

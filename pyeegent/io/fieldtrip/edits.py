@@ -34,7 +34,8 @@ def _sums(block: NDArray[Any]) -> NDArray[np.uint64]:
 def fingerprints(container: Container, dim: str) -> list[int]:
     """A checksum of the values at each place along `dim`, whatever their order and padding."""
     if isinstance(container, xr.Dataset):
-        container = next(container[name] for name in ENTROPIES if name in container)
+        names = (*ENTROPIES, *container.data_vars)
+        container = next(container[name] for name in names if name in container)
     values = container.transpose(dim, ...).values
     values = values[:, None] if values.ndim == 1 else values
     marks, length = np.zeros(len(values), np.uint64), values.shape[-1]
@@ -156,9 +157,14 @@ def _with_moved_zeros(
     return moved_zero(data, moved, untouched)
 
 
-def apply_sidecar(container: Restored, struct: Struct, survey: Survey | None = None) -> Restored:
+def apply_sidecar(
+    container: Restored,
+    struct: Struct,
+    survey: Survey | None = None,
+    sidecar: dict[str, Any] | None = None,
+) -> Restored:
     """Restore what `export` put into a structure. What MATLAB can see and edit wins."""
-    sidecar = sidecar_of(struct)
+    sidecar = sidecar or sidecar_of(struct)
     if not sidecar:
         return container
     stored, keep = sidecar["coords"], [str(name) for name in container.coords]
