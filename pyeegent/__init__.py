@@ -25,7 +25,7 @@ from pyeegent.fieldtrip.frequency import ft_freqanalysis, ft_freqbaseline
 from pyeegent.fieldtrip.networks import ft_connectivityanalysis, ft_networkanalysis
 from pyeegent.fieldtrip.preprocessing import ft_preprocessing
 from pyeegent.fieldtrip.resampling import ft_resampledata
-from pyeegent.fieldtrip.statistics import ft_freqstatistics
+from pyeegent.fieldtrip.statistics import ft_freqstatistics, ft_timelockstatistics
 from pyeegent.fieldtrip.trials import (
     ft_appenddata,
     ft_redefinetrial,
@@ -75,6 +75,7 @@ __all__ = [
     "ft_resampledata",
     "ft_selectdata",
     "ft_timelockanalysis",
+    "ft_timelockstatistics",
     "history",
     "load",
     "measures",

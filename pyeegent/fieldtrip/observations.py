@@ -1,4 +1,4 @@
-"""What ``ft_freqstatistics`` does before its test: select, average, and line up the inputs."""
+"""What the twins for statistics do before their test: select, average, and line up the inputs."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -8,7 +8,7 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent._messages import listing, warn
-from pyeegent.core.alignment import align_bins, align_channels, check_timescales
+from pyeegent.core.alignment import align_bins, align_channels, check_timescales, same_labels
 from pyeegent.core.analysis import Analysis
 from pyeegent.core.counts import as_table
 from pyeegent.core.declarations import Bearing, Flow, Kind, option
@@ -20,7 +20,7 @@ from pyeegent.core.recording import channel_labels
 from pyeegent.core.repeats import warn_of_pieces
 from pyeegent.core.selection import check_channel, pick_channels
 from pyeegent.core.times import on_one_axis
-from pyeegent.core.variables import between, main_variable
+from pyeegent.core.variables import between, check_limits, main_variable, nearest_bins, spectral_dim
 from pyeegent.core.windows import check_latency
 from pyeegent.stats.contrasts import trials_each
 
@@ -29,8 +29,14 @@ _AVERAGES = {"avgoverchan": "channel", "avgoverfreq": "freq", "avgovertime": "ti
 COLUMN, OWN_LABEL = "design_column", "own_label"
 
 
-def _check_band(name: str, value: Any) -> Any:
-    return None if isinstance(value, str) and value == "all" else _checks.interval()(name, value)
+def _check_period(name: str, value: Any) -> Any:
+    if isinstance(value, str) and value[:1].isalpha():
+        return None if value == "minperiod" else check_latency(name, value)
+    return check_limits(name, value)
+
+
+def _dim_of(values: xr.DataArray, axis: str) -> str:
+    return spectral_dim(values) if axis == "freq" else axis
 
 
 def _for_the_test() -> Any:
@@ -55,8 +61,10 @@ class Observations(Analysis, name="ft_freqstatistics"):
 
     parameter: str | None = option(_checks.text)
     channel: tuple[str, ...] | None = option(check_channel)
-    latency: tuple[float, float] | None = option(check_latency)
-    frequency: tuple[float, float] | None = option(_check_band)
+    latency: tuple[float, float] | None = option(_check_period)
+    frequency: tuple[float, float] | None = option(check_limits)
+    # The bins nearest to the limits. A history without this option took those within them.
+    nearest: bool = option(_checks.flag, False)
     avgoverchan: bool = option(_checks.flag, False)
     avgoverfreq: bool = option(_checks.flag, False)
     avgovertime: bool = option(_checks.flag, False)
@@ -74,25 +82,51 @@ class Observations(Analysis, name="ft_freqstatistics"):
             values = on_one_axis(values, "A cluster test")
         if self.channel is not None:
             values = values.isel(channel=pick_channels(values, self.channel))
-        if self.latency is not None:
-            values = between(values, "time", self.latency, "latency")
-        if self.frequency is not None:
-            values = between(values, "freq", self.frequency, "frequency")
+        for name, axis in ("latency", "time"), ("frequency", "freq"):
+            if (limits := getattr(self, name)) is None:
+                continue
+            if self.nearest:
+                values = values.isel(
+                    {_dim_of(values, axis): nearest_bins(values, axis, limits, name)}
+                )
+            else:
+                values = between(values, axis, limits, name)
         return values
 
+    def _averaged_dims(self, values: xr.DataArray) -> list[str]:
+        dims = {name: _dim_of(values, x) for name, x in _AVERAGES.items() if getattr(self, name)}
+        for name, dim in dims.items():
+            if dim not in values.dims:
+                raise ValueError(
+                    f"{name} needs the dimension {dim}, but got {listing(values.dims)}."
+                )
+        return list(dims.values())
+
     def _averaged(self, values: xr.DataArray) -> xr.DataArray:
-        for name, dim in _AVERAGES.items():
-            if getattr(self, name):
-                if dim not in values.dims:
-                    raise ValueError(
-                        f"{name} needs the dimension {dim}, but got {listing(values.dims)}."
-                    )
-                values = values.mean(dim, skipna=False, keep_attrs=True)
+        for dim in self._averaged_dims(values):
+            values = values.mean(dim, skipna=False, keep_attrs=True)
         return values
+
+    def _labels_of_means(self, parts: Sequence[xr.DataArray]) -> dict[str, Any]:
+        """FieldTrip's label for each axis that was averaged, if all inputs had the same bins."""
+        labels: dict[str, Any] = {}
+        for dim in self._averaged_dims(parts[0]) if self.nearest else ():
+            name = "timescale" if dim == "scale" else dim
+            if not all(name in part.coords for part in parts):
+                continue
+            ticks = [part[name].values for part in parts]
+            if not all(same_labels(np.sort(x), np.sort(ticks[0])) for x in ticks):
+                continue
+            if dim == "channel":
+                labels[name] = f"mean({', '.join(channel_labels(parts[0]))})"
+            else:
+                labels[name] = ((), ticks[0].mean(), parts[0][name].attrs)
+        return labels
 
     def _warn_of_other_bins(self, parts: Sequence[xr.DataArray]) -> None:
         """Periods may lie elsewhere, as before and after a stimulus, but should be as long."""
-        freqs = {tuple(np.sort(x["freq"].values).round(9)) for x in parts if "freq" in x.dims}
+        dim = spectral_dim(parts[0])
+        freqs = {tuple(np.sort(x[dim].values).round(9)) for x in parts if dim in x.dims}
         lengths = {x.sizes["time"] for x in parts if "time" in x.dims}
         for name, kinds in ("avgoverfreq", freqs), ("avgovertime", lengths):
             if getattr(self, name) and len(kinds) > 1:
@@ -131,12 +165,16 @@ class Observations(Analysis, name="ft_freqstatistics"):
         values = xr.Variable.concat([row.variable for row in rows], "subject")
         numbers = np.arange(1, values.sizes["subject"] + 1)
         coords = {dim: rows[0][dim].variable for dim in rows[0].indexes}
-        coords |= joined_coords(rows, names, "subject")
+        coords |= joined_coords(rows, names, "subject") | self._labels_of_means(parts)
         lined_up = xr.DataArray(values, coords, name=parts[0].name).assign_coords(
             {"subject": numbers, COLUMN: ("subject", numbers)}
         )
         outcome = unlike_histories(given, names)
         return self._recorded(lined_up, data, outcome, _counts(given, parts, numbers))
+
+
+class TimelockObservations(Observations, name="ft_timelockstatistics"):
+    """The same step, under the name of the twin for ERPs."""
 
 
 def _counts(

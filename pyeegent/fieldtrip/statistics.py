@@ -1,145 +1,126 @@
-"""The twin of FieldTrip's Monte Carlo cluster test, with its design matrix."""
+"""The twins of FieldTrip's statistics over channels, frequencies and times."""
 
+from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from pyeegent import _checks
-from pyeegent._messages import listing, warn
+from pyeegent._messages import listing
 from pyeegent.core.analysis import CfgLike, as_mapping, check_names
-from pyeegent.core.history import Container, resealed
-from pyeegent.core.labels import label_key
+from pyeegent.core.history import Container
+from pyeegent.core.results import ENTROPIES
+from pyeegent.fieldtrip import design, inference
 from pyeegent.fieldtrip.cfg import from_matlab, take
-from pyeegent.fieldtrip.observations import OWN_LABEL, Observations
+from pyeegent.fieldtrip.observations import Observations, TimelockObservations
 from pyeegent.fieldtrip.twin import twin
-from pyeegent.kernels.stretches import Block
 from pyeegent.stats.cluster.analysis import ClusterStatistics
-from pyeegent.stats.subjects import finite, labels_of, locate, numbers
+from pyeegent.stats.subjects import numbers
 
-_ONLY = {
-    "method": "montecarlo",
-    "correctm": "cluster",
-    "clusterstatistic": "maxsum",
-    "clusterthreshold": "parametric",
-}
-_DESIGN = ("design", "ivar", "uvar")
-
-
-def _design_row(design: Block, name: str, value: Any) -> Block:
-    row = _checks.integer()(name, value)
-    if not 1 <= row <= len(design):
-        raise ValueError(
-            f"{name}={row} is not a row of design, which has {len(design)}. The ft_ functions "
-            "count from 1, as MATLAB does."
-        )
-    return finite(design[row - 1], f"row {row} of design", list(range(1, design.shape[1] + 1)))
+_LEFTOVERS = (
+    "spmversion", "computestat", "computecritval", "computeprob", "layout", "elec", "grad",
+    "template", "neighbourdist", "keeptrials", "keepindividual",
+)  # fmt: skip
+_OPTIONS = {
+    name: declared
+    for name, declared in (ClusterStatistics._declared | Observations._declared).items()
+    if name not in ("dim", "levels", "nearest")
+} | {"randomseed": None}
 
 
-def _design_by_label(design: Any, labels: np.ndarray) -> Block:
-    """The design in the order of the observations, where it is labelled with their labels."""
-
-    def ordered(row: Any) -> Block:
-        own = labels_of(row) if np.ndim(row) == 1 else None
-        keys = list(map(label_key, own or ()))
-        if keys == list(labels) or set(keys).isdisjoint(labels):
-            return numbers(row, "design")
-        return numbers(row, "design")[locate(labels, keys, "design", "subject")]
-
-    if isinstance(design, pd.DataFrame):
-        upright = design.shape == (labels.size, 1)
-        design = [row for _, row in (design.T if upright else design).iterrows()]
-    if not isinstance(design, list | tuple):
-        return numbers(design, "design")
-    return np.array([ordered(row) for row in design])
+def _parameter(asked: Any, data: Container) -> Any:
+    """The variable for FieldTrip's field. Its scripts put entropy into `powspctrm`."""
+    if asked is None:
+        return "individual" if "individual" in getattr(data, "data_vars", ()) else None
+    names = list(data.data_vars) if isinstance(data, xr.Dataset) else [getattr(data, "name", None)]
+    field = _checks.text("parameter", asked)
+    if field == "powspctrm" and field not in names:
+        return next((name for name in ENTROPIES if name in names), field)
+    return None if field == "trial" and isinstance(data, xr.DataArray) else field
 
 
-def _samples(values: xr.DataArray, statistic: str, options: dict[str, Any]) -> list[xr.DataArray]:
-    """The arguments of `ClusterStatistics.run`."""
-    count = values.sizes["subject"]
-    if statistic == "onesampleT":
-        if unused := [name for name in _DESIGN if name in options]:
+def _samples(values: xr.DataArray, statistic: str, options: dict[str, Any]) -> design.Samples:
+    toolbox = inference.is_toolbox(options)
+    if statistic == "onesampleT" and not (toolbox and "design" in options):
+        if unused := list(take(options, "design", "ivar", "uvar")):
             raise ValueError(f"{listing(unused)} has no effect with 'onesampleT'. Leave it out.")
-        return [values]
-    if "design" not in options:
-        raise ValueError("ft_freqstatistics needs design, with a column for each observation.")
-    design = np.atleast_2d(numbers(options["design"], "design"))
-    design = design.T if design.shape == (count, 1) else design
-    if design.ndim != 2 or design.shape[1] != count:
+        return design.Samples([values])
+    matrix = design.as_matrix(options.get("design"), values)
+    if not toolbox:
+        uvar = options.get("uvar", 2 if statistic == "actvsblT" else None)
+        return design.split(values, statistic, matrix, options.get("ivar", 1), uvar)
+    matrix = design.in_order_of_appearance(matrix)
+    if statistic != "onesampleT":
+        return design.split(values, statistic, matrix, 1, 2 if statistic == "depsamplesT" else None)
+    if matrix[0].max() > 1:
+        raise ValueError("'ttest' takes a design of one condition. For two, use 'paired-ttest'.")
+    return design.Samples([values])
+
+
+def _statistics(step: type[Observations], cfg: CfgLike, data: Sequence[Container]) -> xr.Dataset:
+    options = from_matlab(cfg, *data)
+    if (neighbours := as_mapping(cfg or None).get("neighbours")) is not None:
+        options["neighbours"] = neighbours  # [] means none here, not the default
+    if "dim" in options:
+        raise ValueError("dim has no effect here: design says what the observations are.")
+    inference.take_fixed(options)
+    check_names(step._name, options, _OPTIONS)
+    if isinstance(options.get("design"), pd.Series | xr.DataArray):
         raise ValueError(
-            f"design needs a column for each of the {count} observations, but is {design.shape}."
+            "design is matched to the data by position, so its labels would be ignored. Give a "
+            "plain array, or use ClusterStatistics, which joins by label."
         )
-    levels = _design_row(design, "ivar", options.get("ivar", 1))
-    if (statistic == "depsamplesT") != ("uvar" in options):
-        raise ValueError(
-            "uvar, the row of design that numbers the subjects, is needed for 'depsamplesT' and "
-            "refused otherwise. For 'correlationT', put the behaviour in the row ivar."
-        )
-    if statistic == "correlationT":
-        return [values, xr.DataArray(levels, {"subject": values["subject"].values})]
-    if set(levels) != {1, 2}:
-        raise ValueError(
-            f"The row ivar of design must hold the conditions 1 and 2, but holds "
-            f"{listing(f'{x:g}' for x in np.unique(levels))}."
-        )
-    if "uvar" in options:
-        units = _design_row(design, "uvar", options["uvar"])
-        values = values.assign_coords(subject=_paired(values[OWN_LABEL].values, units, levels == 1))
-    return [resealed(values.isel(subject=levels == level)) for level in (1, 2)]
+    if not data:
+        raise ValueError(f"{step._name} needs data, as in {step._name}(cfg, *results).")
+    before = take(options, *step._declared)
+    if "design" in options:
+        before["design"] = numbers(options["design"], "design")
+    parameter = _parameter(options.get("parameter"), data[0])
+    values = step(before, parameter=parameter, nearest=True).run(*data)
+    rules = inference.read_rules(options)
+    samples = _samples(values, rules["statistic"], options)
+    test = inference.build_test(rules | {"levels": samples.levels}, values)
+    return test.run(*samples.inputs, covariates=samples.covariates)
 
 
-def _paired(labels: np.ndarray, units: Block, first: np.ndarray) -> Block:
-    """The row uvar, unless the observations' own labels pair them otherwise."""
-    sides = [pd.Series(units[side], labels[side]) for side in (first, ~first)]
-    if any("" in side.index or not side.index.is_unique for side in sides):
-        return units
-    shared = sides[0].index.intersection(sides[1].index)
-    if not (crossed := shared[sides[0][shared].values != sides[1][shared].values]).size:
-        return units
-    fault = f"The row uvar of design pairs {listing(crossed)} with others than themselves."
-    if not len(shared) == len(sides[0]) == len(sides[1]):
-        raise ValueError(
-            f"{fault} Give both conditions the same subjects, or drop the coordinate of their "
-            "labels if the design is right."
-        )
-    warn(f"{fault} They were paired by their labels instead. Put both conditions in one order.")
-    return np.asarray(sides[0][labels].values)
-
-
-def _two_sided_alpha(test: ClusterStatistics, options: dict[str, Any]) -> float:
-    """The alpha for doubled p that gives the mask which FieldTrip gives."""
-    correcttail = _checks.choice("no", "alpha", "prob")(
-        "correcttail", options.get("correcttail", "no")
-    )
-    if test.tail or correcttail != "no" or "alpha" not in options:
-        return test.alpha
-    if test.alpha > 0.025:
-        warn(
-            f"As in FieldTrip, alpha={test.alpha:g} without correcttail holds for each tail, so "
-            f"mask has an error rate of {2 * test.alpha:g}. Set correcttail='prob' for "
-            f"{test.alpha:g} in all."
-        )
-    return 2 * test.alpha
-
-
-@twin()
+@twin(*_LEFTOVERS)
 def ft_freqstatistics(cfg: CfgLike, *data: Container) -> xr.Dataset:
-    """The cluster-based permutation test of entropy, power or ERPs, called as in MATLAB.
+    """Test power or entropy in every bin, with a correction for their number, as in MATLAB.
 
-    Two-sided `prob` is always doubled, as with ``correcttail='prob'``. An `alpha` given without
-    `correcttail` holds for each tail, as in FieldTrip, so 0.025 gives the same `mask` as there.
+    As in FieldTrip, a two-tailed Monte Carlo `prob` is that of one tail unless
+    ``correcttail='prob'``, and `alpha` holds for each tail unless `correcttail` is set. A cfg
+    without `method`, which FieldTrip refuses, always gets doubled p, and a default `alpha` of 0.05
+    for both tails together.
+
+    Unlike in FieldTrip, a relabelling that ties with the data counts against them. With
+    ``numrandomization='all'`` the data's own labelling is such a tie, so p is larger by at least
+    1 / relabellings, and never 0. `mask` is FieldTrip's except where that lifts p above its limit.
+    That is most felt with few subjects, with "maxsize", and with corrections such as "fdr", which
+    FieldTrip passes with a p of 0.
 
     Parameters
     ----------
     cfg : dict or path
-        The options of `ClusterStatistics` except `dim`. `design` has a column for each
-        observation; its row `ivar` holds the conditions 1 and 2, or the behaviour, and its row
-        `uvar` the subjects of a paired test, which must not contradict their own labels. Rows
-        count from 1. Also `frequency`, `avgoverchan`,
-        `avgoverfreq`, `avgovertime`, `correcttail`, `randomseed`, and `clustertail` if it equals
-        `tail`. `method` may be "montecarlo", `correctm` "cluster", `clusterstatistic` "maxsum" and
-        `clusterthreshold` "parametric".
+        `design` has a column for each observation. Its row `ivar` holds the conditions 1 and 2
+        (more for an F), or the behaviour. Its row `uvar` holds the subjects of a test within
+        subjects, and must not contradict their own labels. Rows count from 1.
+
+        `statistic` is one of `ClusterStatistics` or "indepsamplesregrT", by either of
+        FieldTrip's names. "partialcorrelationT" takes the rows after the first as covariates.
+        `method` is "montecarlo", "analytic", or "stats" with the `statistic` "ttest",
+        "paired-ttest", "ttest2" or "anova1". Without `correctm`, "montecarlo" forms clusters and
+        warns, for FieldTrip would not.
+
+        `parameter`, `channel`, `latency` (s) and `frequency` (Hz; for entropy, ms of timescale)
+        select, the last two from the bin nearest to one limit to that nearest to the other.
+        `avgoverchan`, `avgoverfreq` and `avgovertime` then average.
+
+        As in `ClusterStatistics`: `type`, `correctm`, `alpha`, `tail`, `correcttail`,
+        `numrandomization`, `randomseed` (or `seed`), `neighbours`, `minnbchan`, `clusteralpha`,
+        `clusterthreshold`, `clustercritval`, `clusterstatistic`, `wcm_weight` and `n_jobs`. Those
+        without effect are passed over. `clustertail` must equal `tail`, `resampling` must be
+        "permutation", and `cvar` and `wvar` empty.
     *data : xarray.Dataset or xarray.DataArray, shape (channel, ...)
         In the order of the design's columns. Each is one observation, or several along `subject`
         or `trial`.
@@ -147,49 +128,51 @@ def ft_freqstatistics(cfg: CfgLike, *data: Container) -> xr.Dataset:
     Returns
     -------
     xarray.Dataset, shape (channel, ...)
-        As from `ClusterStatistics.run`, for condition 1 less condition 2.
+        As from `ClusterStatistics.run`, for condition 1 less condition 2. MATLAB's
+        ``stat.posclusters(1).prob`` is ``stat.p[stat.mass > 0][0]``, its `clusterstat` is `mass`,
+        and its bins are ``stat.posclusterslabelmat == 1``.
 
     Examples
     --------
     >>> import pyeegent as pe
     >>> data = pe.simulate.irregularity_task(n_trials=8, seed=0)
     >>> power = pe.FrequencyAnalysis(toi=[-0.4, 0.4], foi="30:4:60", keeptrials=True).run(data)
-    >>> design = [[1] * 8 + [2] * 8, [*range(1, 9)] * 2]
-    >>> cfg = {"statistic": "depsamplesT", "design": design, "ivar": 1, "uvar": 2}
-    >>> found = pe.ft_freqstatistics(cfg, power.sel(time=0.4), power.sel(time=-0.4))
-    >>> bool(found.mask.sel(channel="Fz").any())
+    >>> cfg = pe.Cfg(method="montecarlo", correctm="cluster", correcttail="prob")
+    >>> cfg.statistic, cfg.numrandomization = "depsamplesT", "all"
+    >>> cfg.design, cfg.ivar, cfg.uvar = [[1] * 8 + [2] * 8, [*range(1, 9)] * 2], 1, 2
+    >>> stat = pe.ft_freqstatistics(cfg, power.sel(time=0.4), power.sel(time=-0.4))
+    >>> bool(stat.mask.sel(channel="Fz").any())
     True
     """
-    options = from_matlab(cfg)
-    if (neighbours := as_mapping(cfg or None).get("neighbours")) is not None:
-        options["neighbours"] = neighbours  # [] means none here, not the default
-    for name, only in _ONLY.items():
-        _checks.choice(only)(name, options.pop(name, only))
-    if "dim" in options:
-        raise ValueError("dim has no effect here: design says what the observations are.")
-    if "randomseed" in options:
-        if "seed" in options:
-            raise ValueError("Give randomseed or seed, not both: they mean the same.")
-        options["seed"] = options.pop("randomseed")
-    check_names("ft_freqstatistics", options, ClusterStatistics._declared | Observations._declared)
-    if isinstance(options.get("design"), pd.Series | xr.DataArray):
-        raise ValueError(
-            "design is matched to the data by position, so its labels would be ignored. Give a "
-            "plain array, or use ClusterStatistics, which joins by label."
-        )
-    given_design = options.get("design")
-    if "design" in options:
-        options["design"] = numbers(options["design"], "design")
-    before = take(options, *Observations._declared)
-    test = ClusterStatistics({name: x for name, x in options.items() if name not in before})
-    if _checks.integer()("clustertail", options.get("clustertail", test.tail)) != test.tail:
-        raise ValueError(f"clustertail must equal tail, which is {test.tail}.")
-    if not data:
-        raise ValueError("ft_freqstatistics needs data, as in ft_freqstatistics(cfg, *results).")
-    values = Observations(before).run(*data)
-    if given_design is not None:
-        options["design"] = _design_by_label(given_design, values[OWN_LABEL].values)
-    test = ClusterStatistics(test.options, alpha=_two_sided_alpha(test, options))
-    if "channel" not in values.dims:  # FieldTrip scripts give neighbours even with avgoverchan
-        test = ClusterStatistics(test.options, neighbours={})
-    return test.run(*_samples(values, test.statistic, options))
+    return _statistics(Observations, cfg, data)
+
+
+@twin(*_LEFTOVERS, "frequency", "avgoverfreq")
+def ft_timelockstatistics(cfg: CfgLike, *data: Container) -> xr.Dataset:
+    """Test ERPs or single trials in every bin, with a correction for their number, as in MATLAB.
+
+    Parameters
+    ----------
+    cfg : dict or path
+        The options of `ft_freqstatistics`, without `frequency` and `avgoverfreq`. `parameter` is
+        "avg", "individual" or "trial", and follows from the data by default.
+    *data : xarray.Dataset or xarray.DataArray, shape (..., channel, time)
+        In the order of the design's columns: ERPs, each one observation; grand averages that kept
+        their subjects; or recordings, whose trials are the observations.
+
+    Returns
+    -------
+    xarray.Dataset, shape (channel, time)
+        As from `ft_freqstatistics`.
+
+    Examples
+    --------
+    >>> import pyeegent as pe
+    >>> data = pe.simulate.irregularity_task(n_trials=12, seed=0)
+    >>> cfg = pe.Cfg(method="analytic", statistic="indepsamplesT", correctm="holm")
+    >>> cfg.design, cfg.latency, cfg.avgovertime = [1] * 6 + [2] * 6, [0.2, 0.4], "yes"
+    >>> stat = pe.ft_timelockstatistics(cfg, data[:6] + 100, data[6:])
+    >>> bool(stat.mask.all()), int(stat.df)
+    (True, 10)
+    """
+    return _statistics(TimelockObservations, cfg, data)

@@ -95,6 +95,7 @@ def cluster_map(
     # Whatever the channels' units, t has none.
     stat = found["stat"].where(inside).drop_vars("chanunit", errors="ignore")
     stat = on_one_axis(stat, "A cluster map")
+    letter = "F" if "dfnum" in found else "t"
     others = [dim for dim in stat.dims if dim != "channel"]
     long = [dim for dim in others if stat.sizes[dim] > 1]
     if len(long) > 2:
@@ -110,11 +111,11 @@ def cluster_map(
         raise ValueError(f"ax must hold {panels} axes, one for each panel, but has {len(axes)}.")
     if scalp:
         sums = stat.sum(others).where(found["tested"].any(others)).drop_attrs(deep=False)
-        _draw_scalp(sums.rename("Sum of t in the cluster"), inside.sum(others), axes[-1])
+        _draw_scalp(sums.rename(f"Sum of {letter} in the cluster"), inside.sum(others), axes[-1])
     if long:
         sums = stat.sum([dim for dim in stat.dims if dim not in long], min_count=1)
-        _draw_extent(sums.assign_attrs(long_name="Sum of t over channels"), axes[0])
+        _draw_extent(sums.assign_attrs(long_name=f"Sum of {letter} over channels"), axes[0])
     mass, p = (float(found[name].sel(number=number)) for name in ("mass", "p"))
-    words = f"{'Positive' if mass > 0 else 'Negative'} cluster, p = {p:.2g}"
+    words = f"{'Negative' if np.signbit(mass) else 'Positive'} cluster, p = {p:.2g}"
     axes[0].set_title(words + (" (simulated)" if "simulated" in found.coords else ""))
     return figures.canvas(axes[0])[0]

@@ -1,5 +1,6 @@
 """Two samples that are about to be compared: laid over each other, and checked for likeness."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -32,18 +33,18 @@ def require_dim(values: xr.DataArray, dim: str, name: str) -> None:
 
 
 def two_samples(
-    first: xr.DataArray, second: xr.DataArray, dim: str, paired: bool
+    first: xr.DataArray, second: xr.DataArray, dim: str, paired: bool, names: Sequence[str] = SIDES
 ) -> tuple[xr.DataArray, xr.DataArray]:
     """Two samples over the same bins; if paired, of the same subjects in the same order."""
-    for sample, name in zip((first, second), SIDES, strict=True):
+    for sample, name in zip((first, second), names, strict=True):
         require_dim(sample, dim, name)
     samples = [on_one_axis(x, "A contrast") if "time" in x.dims else x for x in (first, second)]
-    first, second = align_bins(samples, SIDES, dim)
+    first, second = align_bins(samples, names, dim)
     if paired:
         if (dim in first.coords) != (dim in second.coords):
             raise ValueError(f"Only one sample has {dim} labels. Label both, so that they pair up.")
-        locate(second[dim].values, first[dim].values, SIDES[0], dim)
-        second = second.isel({dim: locate(first[dim].values, second[dim].values, SIDES[1], dim)})
+        locate(second[dim].values, first[dim].values, names[0], dim)
+        second = second.isel({dim: locate(first[dim].values, second[dim].values, names[1], dim)})
     return first, second.transpose(*first.dims)
 
 
@@ -71,20 +72,25 @@ def _differ_systematically(first: Block, second: Block, paired: bool) -> bool:
 
 
 def check_contrast(
-    given: tuple[Any, Any], samples: tuple[xr.DataArray, xr.DataArray], dim: Any, paired: bool
+    given: tuple[Any, Any],
+    samples: tuple[xr.DataArray, xr.DataArray],
+    dim: Any,
+    paired: bool,
+    names: Sequence[str] = SIDES,
 ) -> dict[str, Any]:
     """Refuse unlike units, and warn of unlike steps, options and counts of trials.
 
     `given` is what the user passed, and `samples` its aligned values. Returns what the test's
     outcome must keep of the second history.
     """
-    check_units(samples, SIDES)
-    check_types(samples, SIDES)
-    unlike = unlike_histories(given, SIDES)
+    check_units(samples, names)
+    check_types(samples, names)
+    unlike = unlike_histories(given, names)
     first, second = (trials_each(*pair, dim) for pair in zip(given, samples, strict=True))
     if first is not None and second is not None and _differ_systematically(first, second, paired):
+        other = names[1].removesuffix(" sample")
         warn(
-            f"The first sample pools {np.nanmean(first):.1f} trials on average, and the second "
+            f"The first sample pools {np.nanmean(first):.1f} trials on average, and {other} "
             f"{np.nanmean(second):.1f}. Entropy and other estimates depend on the amount of data, "
             "so that alone can give an effect. Analyse equally many trials on both sides."
         )

@@ -140,6 +140,7 @@ def twin(first, second, parts=lambda x: [x]):
     n = first.sizes["subject"]
     cfg = {
         "statistic": "depsamplesT",
+        "correctm": "cluster",
         "design": [[1] * n + [2] * n, [*range(1, n + 1)] * 2],
         "uvar": 2,
     }
@@ -240,7 +241,7 @@ def test_a_labelled_design_is_joined_by_label():
     )
     for design in age[::-1].to_frame(), age[::-1].to_frame().T, [age[::-1]], [age.values]:
         cfg = {"statistic": "correlationT", "design": design, "numrandomization": 99}
-        assert (pe.ft_freqstatistics(cfg, data).rho > 0.99).all()
+        assert (pe.ft_freqstatistics(cfg | {"correctm": "cluster"}, data).rho > 0.99).all()
 
 
 def test_means_do_not_hide_that_they_are_of_other_bins():
@@ -252,8 +253,9 @@ def test_means_do_not_hide_that_they_are_of_other_bins():
         pe.stats.paired_test(*(x.mean(["channel", "scale"]) for x in (few, many)))
     PAIRED.run(few.sel(scale=1), many.sel(scale=2))
     powers = [each(pe.FrequencyAnalysis(toi=0, foi=x)) for x in ([8, 10], [8, 10, 30])]
+    cfg = {"statistic": "onesampleT", "correctm": "cluster", "avgoverfreq": "yes"}
     with pytest.warns(UserWarning, match="avgoverfreq averages other bins"):
-        pe.ft_freqstatistics({"statistic": "onesampleT", "avgoverfreq": "yes"}, *powers)
+        pe.ft_freqstatistics(cfg, *powers)
 
 
 def test_a_reference_over_other_channels_and_other_variables_warn():

@@ -113,6 +113,7 @@ def test_the_twins_selections_and_averages_are_replayed():
     data = xr.DataArray(np.random.default_rng(3).normal(size=(10, 3, 20)) + 0.6, axes)
     cfg = {
         "statistic": "onesampleT",
+        "correctm": "cluster",
         "channel": ["Fz", "Cz"],
         "latency": [1, 1.2],
         "avgoverchan": "yes",

@@ -157,7 +157,7 @@ def spectra(count=8):
 def test_ft_freqstatistics_selects_and_averages_first(cfg, reduce):
     power = spectra()
     result = xr.Dataset({"powspctrm": power, "other": power + 1})
-    found = pe.ft_freqstatistics(cfg | {"statistic": "onesampleT"}, result)
+    found = pe.ft_freqstatistics(cfg | {"statistic": "onesampleT", "correctm": "cluster"}, result)
     np.testing.assert_allclose(found.stat, scipy.stats.ttest_1samp(reduce(power.values), 0)[0])
 
 
@@ -173,6 +173,8 @@ def test_ft_freqstatistics_selects_and_averages_first(cfg, reduce):
     ],
 )
 def test_alpha_holds_for_each_tail_unless_it_is_corrected(cfg, p, significant):
-    found = pe.ft_freqstatistics(cfg | {"statistic": "onesampleT"}, spectra(6) + 100)
+    found = pe.ft_freqstatistics(
+        cfg | {"statistic": "onesampleT", "correctm": "cluster"}, spectra(6) + 100
+    )
     assert found.p.values.tolist() == [p]
     assert (found.mask == significant).all()

@@ -42,7 +42,15 @@ def _prune(signs: Any, passed: Any, lattice: Any, minnbchan: int) -> None:
 
 
 def _clusters_as_graphs(
-    maps: Any, df: float, low: float, high: float, lattice: Any, minnbchan: int, labels: Any
+    maps: Any,
+    df: float,
+    low: float,
+    high: float,
+    lattice: Any,
+    minnbchan: int,
+    labels: Any,
+    weights: Any = None,
+    peak: bool = False,
 ) -> Any:
     """`find_clusters` by SciPy's connected components."""
     bounds, neighbours, steps = lattice
@@ -54,7 +62,7 @@ def _clusters_as_graphs(
     links = sparse.kron(beside, sparse.eye_array(places), "csr")
     links += sparse.kron(sparse.eye_array(channels), onward, "csr")
     extremes = np.zeros((len(maps), 2))
-    for r, extreme in zip(maps, extremes, strict=True):
+    for row, (r, extreme) in enumerate(zip(maps, extremes, strict=True)):
         found = 0
         for side in r > high, r < low:
             kept = side.reshape(channels, places)
@@ -63,7 +71,8 @@ def _clusters_as_graphs(
             if not (passed := np.flatnonzero(kept)).size:
                 continue
             count, members = sparse.csgraph.connected_components(links[passed][:, passed], False)
-            masses = np.bincount(members, t_of(r[passed], df))
+            parts = t_of(r[passed], df) if weights is None else weights[row, passed]
+            masses = parts if peak else np.bincount(members, parts)
             extreme[:] = max(extreme[0], masses.max()), min(extreme[1], masses.min())
             if labels.size:
                 labels[passed] = found + 1 + members
@@ -73,12 +82,21 @@ def _clusters_as_graphs(
 
 @kernel_or(_clusters_as_graphs)
 def find_clusters(
-    maps: Any, df: float, low: float, high: float, lattice: Any, minnbchan: int, labels: Any
+    maps: Any,
+    df: float,
+    low: float,
+    high: float,
+    lattice: Any,
+    minnbchan: int,
+    labels: Any,
+    weights: Any = None,
+    peak: bool = False,
 ) -> Any:
     """The largest and the smallest sum of t over a cluster, in each row of `maps` (map x bin).
 
     Bins pass below `low` or above `high`. A map without a cluster of a sign has 0 for it. Unless
-    it is empty, `labels` gets each bin's cluster in the last map, counting from 1.
+    it is empty, `labels` gets each bin's cluster in the last map, counting from 1. `weights` (map x
+    bin) take the place of t. With `peak`, a cluster has its most extreme one instead of their sum.
     """
     bounds, neighbours, steps = lattice
     places, size = steps.shape[0], maps.shape[1]
@@ -108,7 +126,11 @@ def find_clusters(
             while waiting:
                 waiting -= 1
                 here = pending[waiting]
-                mass += t_of(r[here], df)
+                part = t_of(r[here], df) if weights is None else weights[row, here]
+                if not peak:
+                    mass += part
+                elif abs(part) > abs(mass):
+                    mass = part
                 if labels.size:
                     labels[here] = found
                 channel, place = divmod(here, places)

@@ -1,6 +1,5 @@
-"""The options of the cluster-based permutation test, and the shape of its result."""
+"""The options of the cluster-based permutation test, and of the tests of single bins."""
 
-import secrets
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,6 @@ from numpy.typing import NDArray
 
 from pyeegent import _checks
 from pyeegent._messages import warn
-from pyeegent.core.analysis import Analysis
 from pyeegent.core.declarations import (
     Bearing,
     Flow,
@@ -17,6 +15,7 @@ from pyeegent.core.declarations import (
     option,
 )
 from pyeegent.core.history import Container
+from pyeegent.core.likeness import UNLIKE
 from pyeegent.core.recording import channel_labels
 from pyeegent.core.repeats import warn_of_pieces
 from pyeegent.core.selection import check_channel, pick_channels
@@ -26,37 +25,20 @@ from pyeegent.core.windows import check_latency
 from pyeegent.kernels.lattice import Lattice
 from pyeegent.kernels.threads import check_n_jobs, thread_count
 from pyeegent.stats import contrasts
-from pyeegent.stats.cluster import inputs
-from pyeegent.stats.cluster.job import ClusterJob, Clusters
+from pyeegent.stats.cluster import binwise, inputs, results
+from pyeegent.stats.cluster.job import ClusterJob, thresholds
+from pyeegent.stats.cluster.models import Model
 from pyeegent.stats.cluster.neighbours import (
-    Neighbours,
-    check_neighbours,
     default_neighbours,
     linked_channels,
 )
-from pyeegent.stats.permutation import MOST_PERMUTATIONS, check_seed, check_tail
-from pyeegent.stats.residuals import check_method
+from pyeegent.stats.cluster.relabelling import Relabelling
+from pyeegent.stats.cluster.rules import CALLS, CORRELATIONS, PAIRED, VARIANCES, Rules
 from pyeegent.stats.subjects import named_covariates
 
-_CALLS = {
-    "depsamplesT": "first, second",
-    "indepsamplesT": "first, second",
-    "onesampleT": "data",
-    "correlationT": "data, behaviour",
-}
-check_statistic = _checks.choice(
-    *_CALLS, aliases={f"ft_statfun_{name.lower()}": name for name in _CALLS}
-)
 
-
-def _check_count(name: str, value: Any) -> int | str:
-    if isinstance(value, str) and value.strip().lower() == "all":
-        return "all"
-    return int(_checks.integer(least=1, most=MOST_PERMUTATIONS)(name, value))
-
-
-class ClusterStatistics(Analysis):
-    """The cluster-based permutation test of Maris and Oostenveld (2007).
+class ClusterStatistics(Rules):
+    """The cluster-based permutation test of Maris and Oostenveld (2007), or a test of each bin.
 
     Bins whose t passes a threshold join along one axis at a time and across neighbouring
     channels. Each cluster's sum of t is compared with the most extreme sum of its sign under each
@@ -66,10 +48,23 @@ class ClusterStatistics(Analysis):
     ----------
     cfg : dict or path, optional
         Options as a mapping or a YAML file. Keywords override it.
-    statistic : {"depsamplesT", "indepsamplesT", "onesampleT", "correlationT"}
-        Paired t, two-sample t with pooled variance, t against 0, or correlation with behaviour.
+    statistic : str
+        "depsamplesT" (paired), "indepsamplesT" (pooled variance), "onesampleT" (against 0), or
+        "correlationT" (with behaviour). For two or more conditions, "indepsamplesF",
+        "depsamplesFunivariate" (repeated measures) or "depsamplesregrT" (each subject's slope).
+        "actvsblT" compares each time of an activation with the mean over a baseline.
+        "partialcorrelationT" is Kloosterman's form of "correlationT" for FieldTrip: its t ignores
+        the covariates' degrees of freedom, and it permutes the data instead of their residuals.
     type : {"pearson", "spearman"}
-        The correlation of "correlationT".
+        The kind of correlation.
+    levels : sequence of float, optional
+        For "depsamplesregrT", the predictor's value in each sample. By default 1, 2, 3 and so on.
+    method : {"montecarlo", "analytic"}
+        p from relabellings, or from the t or F distribution.
+    correctm : {"cluster", "max", "bonferroni", "holm", "hochberg", "fdr", "no"}
+        The correction for many bins; "no" by default with "analytic". "max" compares each bin with
+        the extremes of whole maps. The others leave `prob` uncorrected and correct `mask`, counting
+        all bins, tested or not. "fdr" is Benjamini and Yekutieli's, as in FieldTrip.
     neighbours : dict, optional
         Each label's neighbours. By default `channel_neighbours` finds them, from a template or
         the data's positions. An empty dict keeps channels apart.
@@ -77,10 +72,22 @@ class ClusterStatistics(Analysis):
         The neighbouring channels that must pass too, with the same sign, for a bin to count.
     clusteralpha : float
         The p below which a bin passes. Two tails get half each.
+    clusterthreshold : {"parametric", "nonparametric_individual", "nonparametric_common"}
+        Take that p from the t or F distribution, from each bin's relabellings, or from all bins'.
+    clustercritval : float or (float, float), optional
+        The threshold itself, or the negative and the positive one, instead of `clusteralpha`.
+    clusterstatistic : {"maxsum", "maxsize", "max", "wcm"}
+        A cluster's `mass`: its sum of t, count of bins, peak, or sum of the excess over the
+        threshold. Negative clusters have a negative mass.
+    wcm_weight : float
+        The power to which "wcm" raises each excess.
     alpha : float
-        The p up to which a cluster is in `mask`. Two-sided p are already doubled: keep 0.05.
+        The p up to which a finding is in `mask`. Two-sided p are doubled by default: keep 0.05.
     tail : {0, 1, -1}
-        Both signs, positive t only, or negative t only.
+        Both signs, positive t only, or negative t only. An F has only the tail 1.
+    correcttail : {"prob", "alpha", "no"}
+        With two tails, double p, or leave it one-sided and halve `alpha`, or do neither, so that
+        `alpha` holds for each tail.
     numrandomization : int or "all"
         Random relabellings. If there are no more than that, each is used once.
     seed : int, optional
@@ -107,15 +114,6 @@ class ClusterStatistics(Analysis):
     (4, True)
     """
 
-    statistic: str = option(check_statistic, required=True)
-    type: str = option(check_method, "pearson")
-    neighbours: Neighbours | None = option(check_neighbours)
-    minnbchan: int = option(_checks.integer(least=0), 0)
-    clusteralpha: float = option(_checks.number(above=0, most=0.5), 0.05)
-    alpha: float = option(_checks.number(above=0, most=0.5), 0.05)
-    tail: int = option(check_tail, 0)
-    numrandomization: int | str = option(_check_count, 10_000)
-    seed: int | None = option(check_seed, bearing=Bearing.INCIDENTAL)
     dim: str = option(_checks.text, "subject")
     parameter: str | None = option(_checks.text, bearing=Bearing.SELECTION)
     channel: tuple[str, ...] = option(check_channel, ("all",), bearing=Bearing.SELECTION)
@@ -136,11 +134,9 @@ class ClusterStatistics(Analysis):
             mixes_subjects=self.dim == "subject",
         )
 
-    def _reconcile(self, given: set[str]) -> None:
-        if self.statistic != "correlationT":
-            self._unused(f"with statistic={self.statistic!r}", "type")
-
-    def run(self, data: Container, other: Any = None, *, covariates: Any = None) -> xr.Dataset:
+    def run(
+        self, data: Container, other: Any = None, *further: Container, covariates: Any = None
+    ) -> xr.Dataset:
         """Run the test.
 
         Parameters
@@ -148,60 +144,117 @@ class ClusterStatistics(Analysis):
         data : xarray.DataArray or xarray.Dataset, shape (subject, channel, ...)
             Any measure. Clusters run along all further axes, such as `scale`, `freq` and `time`.
         other : optional
-            For two samples, the one to subtract. For "correlationT", the behaviour by subject
+            The second sample, which a t subtracts. For correlations, the behaviour by subject
             label: a Series, a dict or a DataArray.
+        *further : xarray.DataArray or xarray.Dataset
+            More samples, for an F or a slope.
         covariates : optional
-            For "correlationT": one covariate, or a table, dict or list of them. Each is one value
+            For correlations: one covariate, or a table, dict or list of them. Each is one value
             a subject, by label, or a DataArray with a value for each subject and bin.
 
         Returns
         -------
         xarray.Dataset, shape (channel, ...)
-            The maps `stat` (t), `rho` (for correlations), `cluster` (numbered from 1 by rising p;
-            0 is none), `prob` (the cluster's p; 1 outside), `mask` and `tested` (False where a bin
-            was left out). Along `number`, the `mass` and `p` of each cluster, which
-            `pyeegent.stats.cluster_table` lists with their extent. Also `df`, `critval` (the
-            threshold on t), and the nulls `posdistribution` and `negdistribution`.
+            The maps `stat` (t or F), `rho` (for correlations), `cluster` (numbered from 1 by
+            rising p; 0 is none), `prob` (the cluster's p, and 1 outside; or the bin's), `mask` and
+            `tested` (False where a bin was left out). `posclusterslabelmat` and
+            `negclusterslabelmat` number the clusters of each sign. Along `number`, the `mass` and
+            `p` of each cluster, which `pyeegent.stats.cluster_table` lists with their extent; a
+            test of single bins has none. Also `df` (for an F, `dfnum` and `dfdenom` too), and
+            where the test has them, the nulls `posdistribution` and `negdistribution`, and
+            `critval`, the size of the threshold. If that differs by sign or bin, `critval` is the
+            least, and `poscritval` and `negcritval` have them all.
         """
-        if (other is None) != (self.statistic == "onesampleT"):
-            raise ValueError(
-                f"statistic={self.statistic!r} is run as .run({_CALLS[self.statistic]})."
-            )
-        if covariates is not None and self.statistic != "correlationT":
+        call = CALLS[self.statistic]
+        if (other is None) != (call == "data") or (further and not call.endswith("...")):
+            raise ValueError(f"statistic={self.statistic!r} is run as .run({call}).")
+        if covariates is not None and self.statistic not in CORRELATIONS:
             raise ValueError("covariates work only with statistic='correlationT'.")
         values = self._sample(data, "the data")
         bins = values.isel({self.dim: 0})
         bins = bins.drop_vars([name for name, x in values.coords.items() if self.dim in x.dims])
         linked, neighbours = self._linked(bins)
-        lattice = Lattice.of(linked, [n for axis, n in bins.sizes.items() if axis != "channel"])
-        unlike: dict[str, Any] = {}
+        outcome: dict[str, Any] = {}
         if self.statistic == "onesampleT":
             model = inputs.one_sample(values, self.dim)
-        elif self.statistic == "correlationT":
-            model = inputs.correlation(values, other, covariates, self.type, self.dim, self._select)
+        elif self.statistic in CORRELATIONS:
+            settings = self.type, self.dim, self._select, self.statistic == "partialcorrelationT"
+            model = inputs.correlation(values, other, covariates, *settings)
         else:
-            paired, second = (
-                self.statistic == "depsamplesT",
-                self._sample(other, contrasts.SIDES[1]),
-            )
-            samples = contrasts.two_samples(values, second, self.dim, paired)
-            unlike = contrasts.check_contrast((data, other), samples, self.dim, paired)
-            model = inputs.contrast(*samples, self.dim, paired)
-            bins = xr.DataArray(bins.variable, contrasts.shared_coords(*samples, self.dim))
-        job = ClusterJob(model, lattice, self.clusteralpha, self.tail, self.minnbchan)
-
-        total = self._permutations(model.count - 1, job.sides)
-        exhaustive = total == model.count - 1
-        seed = self.seed if self.seed is not None or exhaustive else secrets.randbits(32)
-        rng = None if exhaustive else np.random.default_rng(seed)
-        result = self._labelled(job.run(total, rng, thread_count(self.n_jobs)), job, bins)
-        outcome = unlike | {
-            "permutations": total,
-            "exhaustive": exhaustive,
+            samples, outcome = self._aligned(data, values, [other, *further])
+            model = self._contrast(samples)
+            for sample in samples[1:]:
+                bins = xr.DataArray(bins.variable, contrasts.shared_coords(bins, sample, self.dim))
+        seed = None
+        if self.method == "analytic":
+            critval = model.critical(self.alpha / self._sides, model.error_df)
+            p = binwise.analytic(model, self.tail)
+            result = results.labelled(self, model, bins, p, {"critval": critval})
+        else:
+            threads = thread_count(self.n_jobs)
+            relabelling = Relabelling.of(model, self.numrandomization, self.seed, threads)
+            result, seed = self._permuted(relabelling, bins, linked), relabelling.seed
+            outcome |= {"permutations": relabelling.total, "exhaustive": relabelling.exhaustive}
+        outcome |= {
             "observations": [str(label) for label in values[self.dim].values],
             "covariates": list(named_covariates(covariates, self.dim)),
         }
         return self._recorded(result, data, outcome, seed=seed, neighbours=neighbours)
+
+    def _aligned(
+        self, data: Container, values: xr.DataArray, others: list[Any]
+    ) -> tuple[list[xr.DataArray], dict[str, Any]]:
+        """All samples over the bins of the first, and what the outcome keeps of their histories."""
+        samples, unlike, paired = [values], {}, self.statistic in PAIRED
+        for place, other in enumerate(others, start=1):
+            names = contrasts.SIDES[0], inputs.sample_name(place)
+            pair = contrasts.two_samples(
+                values, self._sample(other, names[1]), self.dim, paired, names
+            )
+            unlike |= contrasts.check_contrast((data, other), pair, self.dim, paired, names).get(
+                UNLIKE, {}
+            )
+            samples.append(pair[1])
+        return samples, {UNLIKE: unlike} if unlike else {}
+
+    def _contrast(self, samples: list[xr.DataArray]) -> Model:
+        paired = self.statistic in PAIRED
+        if self.statistic in VARIANCES:
+            return inputs.variance(samples, self.dim, paired)
+        if self.statistic == "depsamplesregrT":
+            return inputs.slope(samples, self.levels, self.dim)
+        if self.statistic == "actvsblT":
+            return inputs.activation(samples[0], samples[1], self.dim)
+        return inputs.contrast(samples[0], samples[1], self.dim, paired)
+
+    def _permuted(
+        self, relabelling: Relabelling, bins: xr.DataArray, linked: NDArray[np.bool_]
+    ) -> xr.Dataset:
+        model = relabelling.model
+        self._warn_if_out_of_reach(relabelling)
+        if self.correctm == "max":
+            p, null = binwise.against_extremes(relabelling, self.tail)
+            return results.labelled(self, model, bins, p, results.nulls(null))
+        if self.correctm != "cluster":
+            p = binwise.against_own(relabelling, self.tail)
+            return results.labelled(self, model, bins, p, {})
+        lattice = Lattice.of(linked, [n for axis, n in bins.sizes.items() if axis != "channel"])
+        low, high = thresholds(self, relabelling)
+        found = ClusterJob(relabelling, lattice, self, low, high).run()
+        further = results.critical_values(low, high, model, bins) | results.nulls(found.null)
+        return results.labelled(self, model, bins, found, further)
+
+    def _warn_if_out_of_reach(self, relabelling: Relabelling) -> None:
+        least = min(self._p_factor / (relabelling.total + 1), 1)
+        best = np.where(relabelling.model.tested, least, np.nan)
+        if not binwise.significant(best, self._p_limit, self.correctm).any():
+            cause = (
+                f"too few {self.dim}s" if relabelling.exhaustive else "too low a numrandomization"
+            )
+            limit = f"alpha={self._p_limit:g}"
+            if least <= self._p_limit:
+                limit = f"what correctm={self.correctm!r} leaves of {limit} for {best.size} bins"
+            warn(f"With {cause}, p is at least {least:.3g}, above {limit}.")
 
     def _select(self, values: xr.DataArray) -> xr.DataArray:
         """The chosen channels and times, along those of the two axes that are there."""
@@ -222,8 +275,7 @@ class ClusterStatistics(Analysis):
             )
         if self.latency is not None and "time" not in values.dims:
             raise ValueError(f"latency was given, but there is no dimension time in {name}.")
-        spatial = self.channel != ("all",) or self.neighbours or self.minnbchan
-        if spatial and "channel" not in values.dims:
+        if (self.channel != ("all",) or self.neighbours) and "channel" not in values.dims:
             raise ValueError(
                 f"There is no dimension channel in {name}. Leave out channel, neighbours and "
                 "minnbchan."
@@ -233,61 +285,21 @@ class ClusterStatistics(Analysis):
 
     def _linked(self, bins: xr.DataArray) -> tuple[NDArray[np.bool_], Any]:
         """Which channels are neighbours: as a matrix, and by label for the history."""
-        if "channel" not in bins.dims:
-            return np.zeros((1, 1), bool), self.neighbours
-        labels = channel_labels(bins)
+        linked = np.zeros((1, 1), bool)
         neighbours: Any = self.neighbours
-        if neighbours is None:
-            neighbours = default_neighbours(bins)
-        linked = linked_channels(neighbours, labels)
+        if self.correctm != "cluster":
+            return linked, None
+        if "channel" in bins.dims:
+            neighbours = default_neighbours(bins) if neighbours is None else neighbours
+            linked = linked_channels(neighbours, channel_labels(bins))
         if self.minnbchan > (most := linked.sum(axis=1).max()):
-            raise ValueError(
-                f"minnbchan={self.minnbchan} would remove every bin: no channel has more than "
-                f"{most} neighbours. Lower it."
+            cause = (
+                f"no channel has more than {most} neighbours"
+                if "channel" in bins.dims
+                else "there is no dimension channel"
             )
+            self._without_support(f"minnbchan={self.minnbchan} would remove every bin: {cause}.")
         return linked, neighbours
 
-    def _permutations(self, others: int, sides: int) -> int:
-        """How many relabellings to use, out of all but the observed one."""
-        if self.numrandomization == "all" and others > MOST_PERMUTATIONS:
-            raise ValueError(
-                f"numrandomization='all' would take over {MOST_PERMUTATIONS:,} permutations. Give "
-                "a number, such as 10000."
-            )
-        total = (
-            others if self.numrandomization == "all" else min(int(self.numrandomization), others)
-        )
-        if (least := sides / (total + 1)) > self.alpha:
-            cause = f"too few {self.dim}s" if total == others else "too low a numrandomization"
-            warn(f"With {cause}, p is at least {min(least, 1):.3g}, above alpha={self.alpha:g}.")
-        return total
-
-    def _labelled(self, found: Clusters, job: ClusterJob, bins: xr.DataArray) -> xr.Dataset:
-        tested = job.model.maps.any(axis=0)
-        prob = np.where(tested, np.concatenate([[1.0], found.p])[found.labels], np.nan)
-        maps = {
-            "stat": (np.where(tested, found.t, np.nan), "t"),
-            "prob": (prob, "p of the cluster"),
-            "mask": (prob <= self.alpha, "In a significant cluster"),
-            "cluster": (found.labels, "Number of the cluster"),
-            "tested": (tested, "Tested"),
-        }
-        if self.statistic == "correlationT":
-            maps["rho"] = np.where(tested, found.r, np.nan), f"{self.type.title()} correlation"
-        variables: dict[str, Any] = {
-            name: (bins.dims, x.reshape(bins.shape), {"long_name": words})
-            for name, (x, words) in maps.items()
-        }
-        variables |= {
-            "mass": ("number", found.masses, {"long_name": "Sum of t"}),
-            "p": ("number", found.p),
-            "df": job.model.df,
-            "critval": job.critical_t,
-            "posdistribution": ("permutation", found.null[:, 0]),
-            "negdistribution": ("permutation", found.null[:, 1]),
-        }
-        coords = {
-            f"data_{name}" if name in variables else name: x.variable
-            for name, x in bins.coords.items()
-        }
-        return xr.Dataset(variables, coords | {"number": np.arange(1, found.p.size + 1)})
+    def _without_support(self, fault: str) -> None:
+        raise ValueError(f"{fault} Lower it.")

@@ -1,6 +1,6 @@
 """From labelled samples, behaviour and covariates to the model of a cluster test."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,8 +11,16 @@ from pyeegent._messages import listing, warn
 from pyeegent.core.alignment import align_bins
 from pyeegent.kernels.stretches import Block
 from pyeegent.stats import subjects
-from pyeegent.stats.cluster.models import Model, RankRegression, Regression, SignFlips, TwoGroups
-from pyeegent.stats.contrasts import require_dim
+from pyeegent.stats.cluster.conditions import Groups, RepeatedMeasures, WeightedConditions
+from pyeegent.stats.cluster.models import (
+    Model,
+    RankRegression,
+    Regression,
+    SignFlips,
+    TwoGroups,
+    WholeMaps,
+)
+from pyeegent.stats.contrasts import SIDES, require_dim
 
 Select = Callable[[xr.DataArray], xr.DataArray]
 
@@ -75,7 +83,7 @@ def _complete(samples: dict[str, xr.DataArray], dim: str) -> tuple[list[Block], 
 
 
 def _checked(model: Model, missing: NDArray[np.bool_], dim: str) -> Model:
-    idle = ~model.maps.any(axis=0) & ~missing
+    idle = ~model.tested & ~missing
     if (idle | missing).all():
         raise ValueError(f"The values do not vary across {dim}s in any bin, so there is no t.")
     if idle.any():
@@ -104,6 +112,52 @@ def contrast(first: xr.DataArray, second: xr.DataArray, dim: str, paired: bool) 
     return _checked(model, missing, dim)
 
 
+def sample_name(place: int) -> str:
+    """What errors call one of several samples."""
+    return SIDES[place] if place < len(SIDES) else f"sample {place + 1}"
+
+
+def _complete_samples(
+    samples: Sequence[xr.DataArray], dim: str, least: int
+) -> tuple[list[Block], NDArray[np.bool_]]:
+    subjects.require(min(map(len, samples)), least, "each sample of this test", dim)
+    return _complete({sample_name(k): x for k, x in enumerate(samples)}, dim)
+
+
+def variance(samples: Sequence[xr.DataArray], dim: str, paired: bool) -> Model:
+    """The test of any difference between the means of aligned samples."""
+    blocks, missing = _complete_samples(samples, dim, 3 if paired else 2)
+    model = RepeatedMeasures.of(blocks) if paired else Groups.of(blocks)
+    return _checked(model, missing, dim)
+
+
+def slope(samples: Sequence[xr.DataArray], levels: Sequence[float] | None, dim: str) -> Model:
+    """The test of each subject's slope over aligned samples, which lie at these levels."""
+    at = np.arange(len(samples)) if levels is None else np.array(levels)
+    if at.size != len(samples):
+        raise ValueError(f"levels has {at.size} values, but there are {len(samples)} samples.")
+    blocks, missing = _complete_samples(samples, dim, 3)
+    return _checked(WeightedConditions.of(blocks, at - at.mean()), missing, dim)
+
+
+def activation(active: xr.DataArray, baseline: xr.DataArray, dim: str) -> Model:
+    """The test of each time of one sample against the other's mean over time."""
+    if "time" not in active.dims:
+        raise ValueError("'actvsblT' needs the dimension time. Without it, use 'depsamplesT'.")
+    changes = [
+        x - other.reduce(_mean_of_known, "time").variable
+        for x, other in ((active, baseline), (baseline, active))
+    ]
+    blocks, missing = _complete_samples(changes, dim, 3)
+    return _checked(WeightedConditions.of(blocks, np.array([1.0, 0.0])), missing, dim)
+
+
+def _mean_of_known(values: Block, axis: int) -> Block:
+    known = np.isfinite(values)
+    with np.errstate(invalid="ignore"):
+        return values.sum(axis, np.float64, where=known) / known.sum(axis)
+
+
 def _for_each_bin(
     covariate: xr.DataArray, name: str, values: xr.DataArray, dim: str, select: Select
 ) -> xr.DataArray:
@@ -124,7 +178,13 @@ def _for_each_bin(
 
 
 def correlation(
-    values: xr.DataArray, behaviour: Any, covariates: Any, method: str, dim: str, select: Select
+    values: xr.DataArray,
+    behaviour: Any,
+    covariates: Any,
+    method: str,
+    dim: str,
+    select: Select,
+    whole_maps: bool = False,
 ) -> Model:
     """The test of a partial correlation. `select` cuts a covariate down as the data were."""
     if dim not in values.coords:
@@ -150,6 +210,8 @@ def correlation(
     }
     columns |= dict(zip(maps, blocks, strict=True))
     model = Regression.of(block, target, columns, method)
-    if method == "spearman" and columns:
+    if whole_maps:
+        model = WholeMaps.around(model, block, method)
+    elif method == "spearman" and columns:
         model = RankRegression.around(model, block, columns)
     return _checked(model, missing, dim)

@@ -10,6 +10,8 @@ from dataclasses import dataclass
 from itertools import combinations, islice, permutations, product
 
 import numpy as np
+import scipy
+from numpy.typing import NDArray
 
 from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.stretches import Block
@@ -24,9 +26,42 @@ class Model:
     df: int
 
     @property
+    def tested(self) -> NDArray[np.bool_]:
+        """The bins that are not left out."""
+        return np.asarray(self.maps.any(axis=0))
+
+    @property
+    def error_df(self) -> int:
+        """The degrees of freedom that are left for the error, on which an analytic p rests."""
+        return self.df
+
+    @property
     def count(self) -> int:
         """How many relabellings there are, the observed one included."""
         raise NotImplementedError
+
+    @property
+    def orders_each(self) -> int:
+        """How many orders of the observations give one and the same relabelling."""
+        return 1
+
+    def observed(self) -> Block:
+        """The r of each bin, as one row."""
+        return self.correlate(np.array([next(self.every())]))
+
+    def stat(self, r: Block) -> Block:
+        """The test's statistic, which rises with r."""
+        from pyeegent.kernels.cpu.clusters import t_of
+
+        return t_of(r.ravel(), float(self.df)).reshape(r.shape)
+
+    def critical(self, p: float, df: int) -> float:
+        """The statistic that chance exceeds with probability `p`, if the error has this `df`."""
+        return float(scipy.stats.t.isf(p, df)) * math.sqrt(self.df / df)
+
+    def chance_above(self, stat: Block) -> Block:
+        """The probability of a larger statistic, for normal errors."""
+        return scipy.stats.t.sf(stat * math.sqrt(self.error_df / self.df), self.error_df)
 
     def every(self) -> Iterator[Indices | tuple[int, ...]]:
         """All relabellings, the observed one first."""
@@ -120,6 +155,25 @@ class Regression(Model):
 
 
 @dataclass(frozen=True)
+class WholeMaps(Regression):
+    """The partial correlation as Kloosterman's statistic for FieldTrip tests it.
+
+    The maps themselves are permuted, not their residuals, and t has n - 2 degrees of freedom
+    however many covariates there are.
+    """
+
+    @classmethod
+    def around(cls, model: Regression, values: Block, method: str) -> "WholeMaps":
+        """From the model of the residuals, and the values that it was made of."""
+        maps = residuals.remainder(residuals.ranked(values, method), [])
+        return cls(maps * model.tested, len(values) - 2, model.design)
+
+    @property
+    def error_df(self) -> int:
+        return len(self.maps) - 1 - len(self.design)
+
+
+@dataclass(frozen=True)
 class RankRegression(Regression):
     """The partial Spearman correlation, whose residuals are permuted before they are ranked.
 
@@ -140,7 +194,7 @@ class RankRegression(Regression):
             basis.append(residuals.remainder(covariate, basis))
         direction = residuals.remainder(values, basis)
         errors = direction * (direction * (values - values.mean(axis=0))).sum(axis=0)
-        design = model.design * model.maps.any(axis=0)
+        design = model.design * model.tested
         return cls(model.maps, model.df, design, np.ascontiguousarray(values), errors)
 
     def correlate(self, relabellings: Indices) -> Block:
@@ -172,6 +226,10 @@ class TwoGroups(Regression):
     @property
     def count(self) -> int:
         return math.comb(len(self.maps), self.in_first)
+
+    @property
+    def orders_each(self) -> int:
+        return math.factorial(len(self.maps)) // self.count
 
     def every(self) -> Iterator[Indices | tuple[int, ...]]:
         rows = range(len(self.maps))

@@ -30,19 +30,27 @@ def check_neighbours(name: str, value: Any) -> Neighbours:
     return {str(label): tuple(map(str, others)) for label, others in found.items()}
 
 
+def _places(neighbours: Mapping[str, Sequence[str]], labels: Sequence[str]) -> dict[str, Any]:
+    named = {*neighbours, *(other for others in neighbours.values() for other in others)}
+    return {name: find_label(name, labels) for name in named}
+
+
+def unlisted_channels(neighbours: Mapping[str, Sequence[str]], labels: Sequence[str]) -> list[str]:
+    """The channels that are not mentioned, unless the mapping is empty."""
+    known = set(_places(neighbours, labels).values())
+    return [label for k, label in enumerate(labels) if neighbours and k not in known]
+
+
 def linked_channels(
     neighbours: Mapping[str, Sequence[str]], labels: Sequence[str]
 ) -> NDArray[np.bool_]:
     """Which channels are neighbours, in either's list. An empty mapping links none."""
-    named = {*neighbours, *(other for others in neighbours.values() for other in others)}
-    places = {name: find_label(name, labels) for name in named}
-    known = set(places.values())
-    if neighbours and (absent := [x for k, x in enumerate(labels) if k not in known]):
+    if absent := unlisted_channels(neighbours, labels):
         raise ValueError(
             f"neighbours says nothing of channel {listing(absent)}. Add it, with an empty list if "
             f"it has none, or leave it out, as in channel=['-{absent[0]}']."
         )
-    linked = np.zeros((len(labels), len(labels)), bool)
+    places, linked = _places(neighbours, labels), np.zeros((len(labels), len(labels)), bool)
     for label, others in neighbours.items():
         for other in others:
             if None not in (places[label], places[other]) and places[label] != places[other]:

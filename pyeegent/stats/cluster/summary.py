@@ -13,6 +13,7 @@ from pyeegent.core.labels import locate_label
 from pyeegent.core.recording import channel_labels
 from pyeegent.core.times import on_one_axis
 from pyeegent.core.variables import main_variable
+from pyeegent.stats.cluster.results import P_OF_BIN
 
 
 def _check_found(found: Any) -> None:
@@ -23,6 +24,11 @@ def _check_found(found: Any) -> None:
 def members(found: xr.Dataset, cluster: Any) -> tuple[xr.DataArray, int]:
     """The bins of one cluster, and its number. None asks for the first, if it is significant."""
     _check_found(found)
+    if "prob" in found and found["prob"].attrs.get("long_name") == P_OF_BIN:
+        raise ValueError(
+            "This is a test of single bins, which forms no clusters. Its findings are in mask, as "
+            "in data.where(found.mask). For clusters, test with correctm='cluster'."
+        )
     if not found.sizes["number"]:
         raise ValueError("The test found no cluster: no bin passed the threshold.")
     if cluster is None and not found["mask"].any():
@@ -49,9 +55,9 @@ def cluster_table(found: xr.Dataset) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        One row for each cluster, under its number: `sign`, `mass` (the sum of t), `p`, `bins`,
-        `channels`, and the ends along each other axis, such as `time_from` and `time_to` (s) or
-        `timescale_from` and `timescale_to` (ms).
+        One row for each cluster, under its number: `sign`, `mass` (usually the sum of t), `p`,
+        `bins`, `channels`, and the ends along each other axis, such as `time_from` and `time_to`
+        (s) or `timescale_from` and `timescale_to` (ms). It is empty for a test of single bins.
 
     Examples
     --------
@@ -71,7 +77,7 @@ def cluster_table(found: xr.Dataset) -> pd.DataFrame:
     ticks = {x: labels[x].variable.set_dims(labels.sizes).values[inside] for x in axes}
     groups = pd.DataFrame(ticks, index=labels.values[inside]).groupby(level=0)
     table = pd.DataFrame(
-        {"sign": np.sign(masses).astype(int), "mass": masses, "p": found["p"].values},
+        {"sign": np.where(np.signbit(masses), -1, 1), "mass": masses, "p": found["p"].values},
         pd.Index(found["number"].values, name="cluster"),
     )
     table["bins"] = groups.size()

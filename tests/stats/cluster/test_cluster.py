@@ -355,7 +355,7 @@ def test_the_twin_follows_its_design():
         "neighbours": [{"label": x, "neighblabel": y} for x, y in NEIGHBOURS.items()],
         "numrandomization": 99,
         "randomseed": 0,
-        "alpha": 0.025,
+        "correcttail": "prob",
         "design": design,
         "uvar": 1,
         "ivar": 2,
@@ -365,21 +365,21 @@ def test_the_twin_follows_its_design():
     assert twin.mask.any()
     assert pe.history(twin)[-1].options["alpha"] == 0.05
     with pytest.warns(UserWarning, match="error rate of 0.1"):
-        pe.ft_freqstatistics(cfg | {"alpha": 0.05}, *inputs)
+        pe.ft_freqstatistics(cfg | {"correcttail": "no"}, *inputs)
     apart = pe.ft_freqstatistics(cfg | {"neighbours": []}, *inputs)
     xr.testing.assert_equal(apart, cluster_test(neighbours={}).run(first, second))
     mean = pe.ft_freqstatistics(cfg | {"latency": [0.1, 0.2], "avgovertime": "yes"}, *inputs)
     expected = cluster_test().run(*(x[..., 1:3].mean("time") for x in (first, second)))
-    xr.testing.assert_allclose(mean, expected)
+    xr.testing.assert_allclose(mean.drop_vars("time"), expected)
     pooled = pe.ft_freqstatistics(cfg | {"avgoverchan": "yes"}, *inputs)
     expected = cluster_test(neighbours=None).run(first.mean("channel"), second.mean("channel"))
-    xr.testing.assert_allclose(pooled, expected)
+    xr.testing.assert_allclose(pooled.drop_vars("channel"), expected)
     for change, words in [
         ({"ivar": 0}, "count from 1"),
         ({"ivar": 1}, "conditions 1 and 2"),
         ({"uvar": None}, "uvar"),
         ({"design": design[:, 1:]}, "each of the 20 observations"),
-        ({"correctm": "fdr"}, "correctm"),
+        ({"correctm": "tfce"}, "correctm"),
         ({"clustertail": 1}, "must equal tail"),
         ({"desing": 1}, "Did you mean 'design'"),
     ]:
@@ -388,7 +388,7 @@ def test_the_twin_follows_its_design():
 
 
 def test_the_twin_takes_stacked_groups_and_behaviour():
-    cfg = {"numrandomization": 99, "seed": 0}
+    cfg = {"numrandomization": 99, "seed": 0, "correctm": "cluster"}
     second = maps(7, 1)
     groups = cfg | {"statistic": "indepsamplesT", "design": [1] * 10 + [2] * 7}
     expected = cluster_test("indepsamplesT").run(DATA, second)
