@@ -22,6 +22,7 @@ from pyeegent.core.recipes import replay
 from pyeegent.fieldtrip.definition import ft_definetrial
 from pyeegent.fieldtrip.entropy import ft_entropyanalysis, ft_permentropyanalysis
 from pyeegent.fieldtrip.frequency import ft_freqanalysis, ft_freqbaseline
+from pyeegent.fieldtrip.neighbours import ft_prepare_neighbours
 from pyeegent.fieldtrip.networks import ft_connectivityanalysis, ft_networkanalysis
 from pyeegent.fieldtrip.preprocessing import ft_preprocessing
 from pyeegent.fieldtrip.resampling import ft_resampledata
@@ -70,6 +71,7 @@ __all__ = [
     "ft_freqstatistics",
     "ft_networkanalysis",
     "ft_permentropyanalysis",
+    "ft_prepare_neighbours",
     "ft_preprocessing",
     "ft_redefinetrial",
     "ft_resampledata",

@@ -12,6 +12,7 @@ from pyeegent import _checks
 from pyeegent._messages import listing
 from pyeegent.core.labels import canonical
 from pyeegent.core.recording import POSITION, channel_labels, channel_types
+from pyeegent.kernels.scalp import unrolled
 
 Points = NDArray[np.float64]
 Channels = xr.DataArray | xr.Dataset | Sequence[str]
@@ -156,6 +157,4 @@ def fit_sphere(points: Points) -> tuple[Points, float]:
 
 def flatten(points: Points) -> Points:
     """The head from above, nose up. Distance from the middle is the angle from the vertex."""
-    x, y, z = (points - fit_sphere(points)[0]).T
-    angle, bearing = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
-    return np.column_stack([angle * np.cos(bearing), angle * np.sin(bearing)])
+    return unrolled(points - fit_sphere(points)[0])

@@ -23,6 +23,7 @@ from pyeegent.io import hdf5
 from pyeegent.io.assembly import assemble, open_source, with_distinct_labels
 from pyeegent.io.bids.sidecars import sidecars_of, with_sidecars
 from pyeegent.io.event_table import event_table, source_events
+from pyeegent.io.fieldtrip.templates import template_in_mat, template_in_text
 from pyeegent.io.files import UnsupportedFileError, parsing
 from pyeegent.io.formats import existing_recording, format_of
 from pyeegent.io.matlab import MATLAB, open_matlab
@@ -142,7 +143,7 @@ def read(
     fsample: float | None = None,
     orientation: str | None = None,
     as_result: bool = False,
-) -> Container:
+) -> Any:
     """Read a recording, or a saved result, by the ending of its name.
 
     Parameters
@@ -177,6 +178,12 @@ def read(
         with its fields as variables, and `trial` or `subject` counted from 0. The `freq` of
         entropy becomes `scale` and `timescale` (ms), and coherence becomes `weight`.
 
+    Notes
+    -----
+    FieldTrip's neighbours (``.mat``) come as a dict of each label's neighbours. Layouts (``.lay``,
+    ``.mat``) and electrodes (``.elc``, ``.sfp``, ``.mat``) come as a DataArray over `channel` and
+    `axis`, with the file's own unit and axes, for the options `layout` and `elec`.
+
     Examples
     --------
     >>> import pyeegent as pe
@@ -193,10 +200,18 @@ def read(
     if _checks.flag("as_result", as_result):
         data = _as_read(_result_in(file, options), file, options | {"as_result": True})
         return selection.run(data) if selects else data
+    plain = not selects and fsample is None and orientation is None
+    if plain and variable is None and (positions := template_in_text(file)) is not None:
+        return positions
     if format_of(file) is None and not selects:
         _taken(file, None, **options)
         return hdf5.load(file)
-    found = _open(file, options)
+    try:
+        found = _open(file, options)
+    except ValueError:
+        if plain and (template := template_in_mat(file, variable)) is not None:
+            return template
+        raise
     if isinstance(found, Source):
         data = assemble(_with_signals(file, found), selection.channel, selection.latency)
         data = _as_read(data, file, options)

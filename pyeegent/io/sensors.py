@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from pyeegent._messages import warn
 from pyeegent.core.montage import Points, standard_positions
+from pyeegent.core.sensors import METRES
 
-_METRES = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001}
 _HEAD_RADIUS = 0.095
 _CLEAR_FIT = 0.8  # a correlation that at most one quarter turn can reach
 # Quarter turns about the vertical that bring the nose to +y.
@@ -66,6 +66,6 @@ def in_metres(points: Points, unit: object) -> Points | None:
     if np.isnan(points).all():
         return None
     radius = np.nanmedian(np.linalg.norm(points, axis=1))
-    factors = [_METRES[unit]] if unit in _METRES else [1.0, 0.01, 0.001]
+    factors = [METRES[unit]] if unit in METRES else [1.0, 0.01, 0.001]
     fitting = [factor for factor in factors if 0.04 < radius * factor < 0.25]
     return points * (fitting[0] if fitting else _HEAD_RADIUS / radius)  # else a unit sphere

@@ -5,7 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from pyeegent.core.history import SameContainer
 from pyeegent.core.labels import distinct_labels, guess_type, known_type, label_key
+from pyeegent.core.sensors import file_unit_key
 from pyeegent.io.mat.values import Undecoded
 from pyeegent.io.matfile import Struct, as_list, scalar, substruct
 from pyeegent.io.sensors import in_metres, turn_nose_forward
@@ -58,9 +60,31 @@ def _texts(source: Struct, field: str, labels: list[str]) -> dict[int, str]:
     return {k: x.strip() for k, x in found.items() if isinstance(x, str) and known_type(x, "")}
 
 
+def _places(source: Struct) -> list[Any]:
+    return _column(source, next((x for x in ("chanpos", "elecpos", "pnt") if x in source), ""))
+
+
+def _sensors(struct: Struct, name: str) -> Struct:
+    return substruct(struct, name) or substruct(substruct(struct, "hdr"), name)
+
+
+def with_file_units(container: SameContainer, struct: Struct) -> SameContainer:
+    """The container, whose positions tell in which unit the structure had them."""
+    if "x" not in container.coords or "pyeegent" in substruct(struct, "cfg"):
+        return container
+    units = {}
+    for kind, name in ("eeg", "elec"), ("meg", "grad"):
+        points = np.array(_places(source := _sensors(struct, name)), float).reshape(-1, 3)
+        points = points[np.isfinite(points).all(axis=1) & points.any(axis=1)]
+        if (metres := in_metres(points, scalar(source.get("unit")))) is not None:
+            units[file_unit_key(kind)] = float(
+                f"{np.abs(metres).max() / np.abs(points).max():.14g}"
+            )
+    return container.assign_coords(x=container["x"].assign_attrs(units).variable)
+
+
 def _positions(source: Struct, labels: list[str]) -> dict[int, Any]:
-    field = next((name for name in ("chanpos", "elecpos", "pnt") if name in source), "")
-    places, rows, own = _column(source, field), _rows_in(source, labels), _stated_labels(source)
+    places, rows, own = _places(source), _rows_in(source, labels), _stated_labels(source)
     if not places or not rows:
         return {}
     system = str(source.get("coordsys") or source.get("type", "")).lower()
@@ -83,7 +107,7 @@ def channel_details(struct: Struct) -> dict[str, Any]:
     """Labels, types, units and positions, as `from_array` takes them."""
     distinct, labels = labels_of(struct), _stated_labels(struct)
     header = substruct(struct, "hdr")
-    grad, elec = (substruct(struct, name) or substruct(header, name) for name in ("grad", "elec"))
+    grad, elec = _sensors(struct, "grad"), _sensors(struct, "elec")
     types: dict[int, str] = dict.fromkeys(_rows_in(grad, labels), "meg")
     units: dict[int, str] = {}
     for source in grad, header, struct:

@@ -13,7 +13,7 @@ from pyeegent.core.networks import NODES
 from pyeegent.core.recording import coords_along
 from pyeegent.core.results import ENTROPIES, ENTROPY_VARIABLES
 from pyeegent.io.fieldtrip import clusters
-from pyeegent.io.fieldtrip.channels import channel_details, labels_of
+from pyeegent.io.fieldtrip.channels import channel_details, labels_of, with_file_units
 from pyeegent.io.fieldtrip.dimord import REPEATS, Sizes, fits, shape_of, sizes_of, ticks_of
 from pyeegent.io.fieldtrip.edits import sidecar_of
 from pyeegent.io.fieldtrip.layout import MEASURES, WEIGHTS, Layout, as_exported
@@ -129,7 +129,7 @@ def _as_weight(result: xr.Dataset) -> xr.Dataset:
 def _with_details(result: xr.Dataset, struct: Struct) -> xr.Dataset:
     """With what the structure says of its channels and repetitions."""
     stub = from_array(np.zeros((1, result.sizes["channel"], 2)), 1.0, **channel_details(struct))
-    result = result.assign_coords(coords_along(stub, "channel"))
+    result = result.assign_coords(coords_along(with_file_units(stub, struct), "channel"))
     for dim in set(REPEATS.values()) & set(result.dims):
         count = result.sizes[dim]
         for name, (_, values) in trial_coords(trial_columns(struct, count), count).items():

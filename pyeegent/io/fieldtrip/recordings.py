@@ -14,7 +14,7 @@ from pyeegent._messages import warn
 from pyeegent.core.arrays import from_array, plain_column, trialinfo_columns
 from pyeegent.core.limits import require_room
 from pyeegent.core.recording import MOST_PADDING, recording_like
-from pyeegent.io.fieldtrip.channels import channel_details
+from pyeegent.io.fieldtrip.channels import channel_details, with_file_units
 from pyeegent.io.fieldtrip.samples import SAMPLE_FIELDS, Trials, trials_of
 from pyeegent.io.mat.objects import import_matio
 from pyeegent.io.mat.values import Undecoded
@@ -157,7 +157,9 @@ def open_structure(struct: Struct) -> Recording:
     stub = from_array(
         np.zeros((*shape[:2], 2)), 1.0, trialinfo=_trial_information(struct, trials), **channels
     )
-    known: dict[Hashable, Any] = dict(stub.drop_vars("time").coords.variables)
+    known: dict[Hashable, Any] = dict(
+        with_file_units(stub, struct).drop_vars("time").coords.variables
+    )
     attrs = {name: struct[name] for name in COMPONENT_FIELDS if name in struct}
     outline = recording_like(
         stub.assign_attrs(attrs), np.broadcast_to(0.0, shape), axis.coords | known
