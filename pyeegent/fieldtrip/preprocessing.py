@@ -1,125 +1,189 @@
 """The twin of ``ft_preprocessing``, which is several steps in FieldTrip's order."""
 
+from pathlib import Path
 from typing import Any
 
 import xarray as xr
 
 from pyeegent import _checks
-from pyeegent._messages import listing, warn
+from pyeegent._messages import collecting, warn
 from pyeegent.core.analysis import Analysis, CfgLike, check_names
-from pyeegent.core.history import edits_since_last_step
-from pyeegent.core.recording import as_recording, channel_types
+from pyeegent.core.history import Container, edits_since_last_step
+from pyeegent.core.recording import as_recording, sampling_rate
 from pyeegent.core.selection import pick_channels
+from pyeegent.core.windows import Timeline
 from pyeegent.fieldtrip.cfg import from_matlab, take
+from pyeegent.fieldtrip.channels import as_labels
+from pyeegent.fieldtrip.references import reference_steps
+from pyeegent.fieldtrip.signal import (
+    SIGNAL_OPTIONS,
+    Switches,
+    channel_steps,
+    signal_steps,
+    switched_on,
+)
 from pyeegent.fieldtrip.twin import twin
 from pyeegent.io.reading import open_recording, read
-from pyeegent.preprocessing import Baseline, DefineTrials, Detrend, Filter, Rereference, SelectData
+from pyeegent.preprocessing import DefineTrials, SelectData
+from pyeegent.preprocessing.nesting import OnAverages, as_trials
+from pyeegent.preprocessing.padding import WithPadding
 from pyeegent.preprocessing.steps import run_in_turn
 
-_FILTERS = ("lp", "hp", "bp", "bs")
-# Each switch, and the options that it turns on.
-_SWITCHES = {
-    **{f"{kind}filter": (f"{kind}freq", f"{kind}filtord") for kind in _FILTERS},
-    "reref": ("refchannel", "refmethod"),
-    "demean": ("baselinewindow",),
-    "detrend": (),
-    "polyremoval": ("polyorder",),
-}
-# FieldTrip's options of which we have only this setting.
+__all__ = ["ft_preprocessing", "signal_steps"]
+
+_FILES = ("dataset", "headerfile", "datafile")
+_PADDING = ("padding", "padtype", "paddir")
+# FieldTrip's options that change no number here, with the settings of which that is true.
 _FIXED = {
-    **{f"{kind}filttype": ("but",) for kind in _FILTERS},
-    **{f"{kind}filtdir": ("twopass",) for kind in _FILTERS},
-    "padtype": ("mirror",),
-    "dftfilter": ("no",),
     "continuous": ("yes", "no"),
+    "method": ("trial", "channel"),
+    "usefftfilt": ("yes", "no"),
+    "updatesens": ("yes", "no"),
+    "precision": ("double", "single"),
+    **dict.fromkeys(
+        [
+            "plotfiltresp",
+            "removemcg",
+            "removeeog",
+            "groupchans",
+            "dftinvert",
+            "standardize",
+            "conv",
+        ],
+        ("no",),
+    ),
 }
 _KNOWN = dict.fromkeys(
-    ["dataset", "trl", "channel", "trials", "implicitref", *_SWITCHES, *_FIXED]
-    + [name for names in _SWITCHES.values() for name in names]
+    [*_FILES, "trl", "trialdef", "channel", "trials", *SIGNAL_OPTIONS, *_PADDING, *_FIXED]
+)
+# What defining trials and finding artifacts leave in a cfg, and hints to FieldTrip's readers.
+_LEFTOVERS = (
+    *("trlold", "event", "trialfun", "artfctdef", "representation", "hdr", "memory"),
+    *("headerformat", "dataformat", "eventformat", "checkmaxfilter", "coilaccuracy", "coordsys"),
 )
 
 
-def _switched_on(options: dict[str, Any]) -> dict[str, dict[str, Any]]:
-    """The switches that are on, each with its options."""
+def _checked(cfg: CfgLike, data: Container | None) -> dict[str, Any]:
+    options = from_matlab(cfg) if data is None else from_matlab(cfg, data)
+    check_names("ft_preprocessing", options, _KNOWN | dict.fromkeys(_LEFTOVERS))
+    if (data is None) != bool(take(options, *_FILES)):
+        raise ValueError("ft_preprocessing needs either data or cfg['dataset'], and not both.")
+    if data is None and "trialdef" in options and "trl" not in options:
+        raise ValueError("cfg has trialdef but no trl. Call cfg = ft_definetrial(cfg) first.")
     for name, value in take(options, *_FIXED).items():
-        _checks.choice(*_FIXED[name])(name, "yes" if value is True else value)
-    active = {}
-    for switch, names in _SWITCHES.items():
-        if _checks.flag(switch, options.get(switch, False)):
-            active[switch] = take(options, *names)
-            if switch.endswith("filter") and names[0] not in options:
-                raise ValueError(f"{switch}='yes' needs {names[0]}, in Hz.")
-        elif idle := take(options, *names):
-            warn(f"As in FieldTrip, {listing(idle)} has no effect without {switch}='yes'.")
-    return active
+        if _checks.choice(*_FIXED[name])(name, "yes" if value is True else value) == "single":
+            warn("precision='single' saves no memory here: the samples stay in double precision.")
+    return options
 
 
-def _reference(
-    options: dict[str, Any], active: dict[str, Any], data: xr.DataArray
-) -> list[Analysis]:
-    if "reref" not in active:
-        if "implicitref" in options:
-            raise ValueError("implicitref needs reref='yes'.")
-        return []
-    types = zip(data["channel"].values, channel_types(data), strict=True)
-    if others := [label for label, kind in types if kind not in ("eeg", "trigger")]:
-        warn(f"Unlike in FieldTrip, only EEG is re-referenced and averaged, not {listing(others)}.")
-    return [Rereference(active["reref"] | take(options, "implicitref"))]
-
-
-def _filters_and_trends(active: dict[str, Any]) -> list[Analysis]:
-    """FieldTrip removes the trend both before and after it filters."""
-    orders = [1] * ("detrend" in active)
-    if "polyremoval" in active:
-        orders.insert(0, active["polyremoval"].get("polyorder", 2))
-    trends: list[Analysis] = [Detrend(polyorder=order) for order in orders]
-    steps: list[Analysis] = []
-    if cutoffs := {k: x for kind in _FILTERS for k, x in active.get(f"{kind}filter", {}).items()}:
-        steps += [*trends[:1], Filter(cutoffs)]
-    steps += trends
-    if "demean" in active:
-        window = active["demean"].get("baselinewindow", "all")
-        whole = isinstance(window, str) and window == "all"
-        steps.append(Detrend(polyorder=0) if whole else Baseline(baselinewindow=window))
-    return steps
-
-
-def signal_steps(options: dict[str, Any], data: xr.DataArray) -> list[Analysis]:
-    """The steps that FieldTrip's options of preprocessing ask for. Others are passed over."""
-    active = _switched_on(options)
-    return [*_reference(options, active, data), *_filters_and_trends(active)]
+def _file(options: dict[str, Any]) -> Any:
+    """The file to open. Our readers find a recording's other files from its header."""
+    given = take(options, *_FILES)
+    if "dataset" not in given and len({Path(x).with_suffix("") for x in given.values()}) > 1:
+        raise ValueError(
+            "headerfile and datafile have different names, but only the data that a header belongs "
+            "to can be read. Give that header as dataset."
+        )
+    return next(iter(given.values()))
 
 
 def _dataset(options: dict[str, Any]) -> Any:
     """The chosen channels at their own rate; for `trl`, at that in which events count samples."""
-    if "trl" not in options or "channel" not in options:
-        return read(options["dataset"], channel=options.pop("channel", None))
-    if (opened := open_recording(options["dataset"])) is None:
-        return read(options["dataset"])
-    labels = opened.outline["channel"].values[
-        chosen := pick_channels(opened.outline, options["channel"])
-    ]
-    options["channel"] = labels.tolist()
+    file = _file(options)
+    if "channel" not in options:
+        return read(file)
+    with collecting() as messages:
+        opened = open_recording(file)
+    if opened is None:
+        return read(file)
+    options["channel"] = as_labels(options["channel"], opened.outline)
+    if "trl" not in options:
+        return read(file, channel=options.pop("channel"))
+    for message in messages:
+        warn(message)
+    chosen = pick_channels(opened.outline, options["channel"])
+    options["channel"] = opened.outline["channel"].values[chosen].tolist()
     return opened.load(chosen)
 
 
-@twin()
-def ft_preprocessing(cfg: CfgLike, data: xr.DataArray | None = None) -> xr.DataArray:
-    """Read, cut, re-reference, filter and detrend, in FieldTrip's order.
+def _padding(options: dict[str, Any], active: Switches) -> dict[str, Any]:
+    """The options of `WithPadding`, or none if FieldTrip would add no padding."""
+    seconds = _checks.number(least=0)("padding", options.get("padding", 0))
+    padding = {"padtype": "data"} | take(options, *_PADDING)
+    for name in take(padding, "padtype", "paddir"):
+        padding[name] = WithPadding._declared[name].check(name, padding[name])
+    if not seconds or not any(switch.endswith("filter") for switch in active):
+        return {}
+    if padding["padtype"] != "data" or "trl" in options:
+        return padding | (take(options, "trl") if padding["padtype"] == "data" else {})
+    if take(options, *_FILES):
+        warn("padding has no effect without trl, as nothing lies beside a whole recording.")
+        return {}
+    if "padtype" in options:
+        warn("As in FieldTrip, padtype='data' needs trl. These trials are mirrored instead.")
+    return padding | {"padtype": "mirror"}
+
+
+def _padded(steps: list[Analysis], padding: dict[str, Any], data: xr.DataArray) -> list[Analysis]:
+    if not padding:
+        return steps
+    step = WithPadding(padding, steps=steps)
+    lengths = [row[1] - row[0] + 1 for row in step.trl] if step.trl else Timeline.of(data).lengths
+    if min(lengths) > step.padding * sampling_rate(data) + 0.5:
+        warn(
+            f"As in FieldTrip, padding={step.padding:g} has no effect: it is the total length in "
+            "seconds, and every trial is longer."
+        )
+    return [step]
+
+
+def _on_averages(options: dict[str, Any], active: Switches, erp: xr.Dataset) -> xr.Dataset:
+    data = as_trials(erp)
+    if "trl" in options or options.get("trials", "all") != "all":
+        raise ValueError("An ERP has no trials for trl or trials. Use them before you average.")
+    steps: list[Analysis] = []
+    if "channel" in options:
+        steps.append(SelectData(channel=options["channel"]))
+        data = as_recording(steps[0].run(data))
+    steps += reference_steps(options, active.get("reref"), data)
+    steps += _padded(channel_steps(options, active, data), _padding(options, active), data)
+    return OnAverages(steps=steps).run(erp)
+
+
+@twin(*_LEFTOVERS)
+def ft_preprocessing(cfg: CfgLike, data: Container | None = None) -> Any:
+    """Read, cut, re-reference, filter and detrend, in FieldTrip's order and with its edges.
 
     Parameters
     ----------
     cfg : dict or path
-        `dataset`, `trl` and `trials` (both from 1), `channel`; `reref` with `refchannel`,
-        `refmethod` and `implicitref`; `lpfilter`, `hpfilter`, `bpfilter` and `bsfilter`, each with
-        its frequency and order; `polyremoval` with `polyorder`, `detrend`, and `demean` with
-        `baselinewindow`.
-    data : xarray.DataArray, shape (trial, channel, time), optional
-        The recording, unless `dataset` names its file.
+        What `ft_definetrial` and `ft_rejectartifact` return serves as it is. In the order of
+        their use, the options are:
+
+        - `dataset` (or `headerfile` and `datafile`), `trl`, `trials` and `channel`, all from 1.
+        - `padding`, the seconds of a trial with its padding, used only with a filter. `padtype`
+          is "data", "mirror", "zero", "mean", "localmean" or "edge"; the first is the default,
+          and needs `trl`, without which trials are mirrored. `paddir` is "both", "left" or
+          "right".
+        - `implicitref`; `reref` with `refchannel` and `refmethod` ("avg", "median", "rest" or
+          "bipolar"); or `montage`, a dict of `labelold`, `labelnew` and `tra`.
+        - `medianfilter` with `medianfiltord`.
+        - `lpfilter` with `lpfreq`, `lpfiltord`, `lpfilttype` ("but", "fir" or "firws"),
+          `lpfiltdir`, `lpfiltdf`, `lpfiltwintype`, `lpfiltdev` and `lpinstabilityfix`, as
+          in `preprocessing.Filter`; then likewise `hpfilter`, `bpfilter` and `bsfilter`.
+        - `polyremoval` with `polyorder`, and `detrend`, the first of which also precedes the
+          filters; `demean` with `baselinewindow`.
+        - `dftfilter` with `dftfreq`, `dftreplace` ("zero", "neighbour" or "neighbour_fft"),
+          `dftbandwidth` and `dftneighbourwidth`.
+        - `hilbert` ("abs", "real", "imag", "absreal", "absimag", "angle" or "unwrap_angle"),
+          `rectify`, `boxcar` (s), `derivative` (per sample) and `absdiff`.
+    data : xarray.DataArray or xarray.Dataset, optional
+        The recording (trial x channel x time), unless `dataset` names its file; or an ERP.
 
     Returns
     -------
     xarray.DataArray, shape (trial, channel, time)
+        An ERP comes back as a Dataset, without `var` and `dof`. Triggers stay as they are.
 
     Examples
     --------
@@ -129,16 +193,21 @@ def ft_preprocessing(cfg: CfgLike, data: xr.DataArray | None = None) -> xr.DataA
     >>> [step.name for step in pe.history(pe.ft_preprocessing(cfg, data))[1:]]
     ['Rereference', 'Filter']
     """
-    options = from_matlab(cfg)
-    check_names("ft_preprocessing", options, _KNOWN)
-    if (data is None) == ("dataset" not in options):
-        raise ValueError("ft_preprocessing needs either data or cfg['dataset'], and not both.")
-    active = _switched_on(options)
-    later = _filters_and_trends(active)
-    data = as_recording(_dataset(options) if data is None else data)
-    kept = data.values if "dataset" not in options or edits_since_last_step(data) else None
-    if "trl" in options:
-        data = DefineTrials(trl=options["trl"]).run(data)
-    if selection := take(options, "channel", "trials"):
-        data = as_recording(SelectData(selection).run(data))
-    return run_in_turn([*_reference(options, active, data), *later], data, kept)
+    data = data if data is None or isinstance(data, xr.Dataset) else as_recording(data)
+    options = _checked(cfg, data)
+    active = switched_on(options)
+    source = _dataset(options) if data is None else data
+    if isinstance(source, xr.Dataset):
+        return _on_averages(options, active, source)
+    padding, found = _padding(options, active), as_recording(source)
+    kept = found.values if data is not None or edits_since_last_step(found) else None
+    del source  # so that the whole recording can go once it is cut
+    # Trials that are padded with their neighbours are cut by that step, and selected after it.
+    last = take(options, "trials") if "trl" in padding else {}
+    if "trl" in options and "trl" not in padding:
+        found = DefineTrials(trl=options["trl"]).run(found)
+    if selection := {k: x for k, x in take(options, "channel", "trials").items() if k not in last}:
+        found = as_recording(SelectData(selection).run(found))
+    steps = reference_steps(options, active.get("reref"), found)
+    steps += _padded(channel_steps(options, active, found), padding, found)
+    return run_in_turn([*steps, *([SelectData(last)] if last else ())], found, kept)

@@ -1,28 +1,82 @@
 """The twin of ``ft_resampledata``."""
 
+from typing import Any
+
 import xarray as xr
 
 from pyeegent import _checks
-from pyeegent.core.analysis import CfgLike, check_names
+from pyeegent._messages import warn
+from pyeegent.core.analysis import Analysis, CfgLike, check_names
+from pyeegent.core.history import Container
 from pyeegent.core.recording import as_recording
 from pyeegent.fieldtrip.cfg import from_matlab, take
+from pyeegent.fieldtrip.signal import baseline_window, filter_steps, switched_on
 from pyeegent.fieldtrip.twin import twin
-from pyeegent.preprocessing import Detrend, Resample, SelectData
+from pyeegent.preprocessing import Baseline, Detrend, Resample, SelectData
+from pyeegent.preprocessing.nesting import OnAverages, as_trials
+from pyeegent.preprocessing.steps import run_in_turn
+from pyeegent.preprocessing.trends import BaselineTrend
+
+_LOWPASS = ("lpfilter", "lpfreq", "lpfilttype", "lpfiltord")
+_FORMER_NAMES = {"blc": "demean", "resamplemethod": "method", "fsample": "resamplefs"}
+_KNOWN = dict.fromkeys(
+    ["resamplefs", "method", "trials", "detrend", "demean", "baselinewindow", *_LOWPASS]
+)
+_LEFTOVERS = ("resample", "origfs")
 
 
-@twin()
-def ft_resampledata(cfg: CfgLike, data: xr.DataArray) -> xr.DataArray:
+def _checked(cfg: CfgLike) -> dict[str, Any]:
+    options = {_FORMER_NAMES.get(name, name): x for name, x in from_matlab(cfg).items()}
+    if "time" in options:
+        raise ValueError(
+            "ft_resampledata cannot interpolate to cfg['time']. Give resamplefs, or use "
+            "data.interp(time=...)."
+        )
+    if _checks.flag("sampleindex", options.pop("sampleindex", False)):
+        raise ValueError(
+            "sampleindex='yes' is not needed: data.onset + data.time is the second of the "
+            "recording at any rate. Leave it out."
+        )
+    check_names("ft_resampledata", options, _KNOWN | dict.fromkeys(_LEFTOVERS))
+    return options
+
+
+def _steps(options: dict[str, Any], data: xr.DataArray) -> list[Analysis]:
+    window, steps = baseline_window(options, data), list[Analysis]()
+    if _checks.flag("detrend", options.get("detrend", False)):
+        steps.append(BaselineTrend(baselinewindow=window) if window else Detrend(polyorder=1))
+    if _checks.flag("demean", options.get("demean", False)):
+        steps.append(Baseline(baselinewindow=window) if window else Detrend(polyorder=0))
+    resample = Resample(take(options, "resamplefs", "method"))
+    if resample.method == "resample":
+        # The filter sees the baseline beyond the edges, and those steps have made that 0.
+        edges = {"padtype": "zero"} if steps else {"padtype": "mean", "baselinewindow": window}
+        resample = Resample(resample.options | edges)
+    elif window and not steps:
+        warn("As in FieldTrip, baselinewindow has no effect here without demean='yes'.")
+    return [*steps, *filter_steps(switched_on(take(options, *_LOWPASS))), resample]
+
+
+@twin(*_LEFTOVERS)
+def ft_resampledata(cfg: CfgLike, data: Container) -> Any:
     """Change the sampling rate, called as in MATLAB.
+
+    The new samples lie on a grid through time 0, and carry their true times. They have FieldTrip's
+    values if the earliest trial starts on that grid.
 
     Parameters
     ----------
     cfg : dict or path
-        `resamplefs` (Hz). Also `trials` (from 1), and `detrend` and `demean`, which come first.
-    data : xarray.DataArray, shape (trial, channel, time)
+        `resamplefs` (Hz), and `method`: "resample", or without its filter "downsample", "mean" or
+        "median". Before that come `trials` (from 1); `detrend` and `demean`, fitted within
+        `baselinewindow` (s); and `lpfilter` with `lpfreq`, `lpfilttype` and `lpfiltord`.
+    data : xarray.DataArray or xarray.Dataset
+        A recording (trial x channel x time), or an ERP.
 
     Returns
     -------
     xarray.DataArray, shape (trial, channel, time)
+        An ERP comes back as a Dataset, without `var` and `dof`.
 
     Examples
     --------
@@ -31,14 +85,11 @@ def ft_resampledata(cfg: CfgLike, data: xr.DataArray) -> xr.DataArray:
     >>> pe.ft_resampledata({"resamplefs": 128, "detrend": "no"}, data).shape
     (2, 19, 321)
     """
-    options = from_matlab(cfg)
-    check_names(
-        "ft_resampledata", options, dict.fromkeys(["resamplefs", "trials", "detrend", "demean"])
-    )
-    resample = Resample(take(options, "resamplefs"))
-    if "trials" in options:
-        data = as_recording(SelectData(trials=options["trials"]).run(data))
-    for switch, order in ("detrend", 1), ("demean", 0):
-        if _checks.flag(switch, options.get(switch, False)):
-            data = Detrend(polyorder=order).run(data)
-    return resample.run(data)
+    options = _checked(cfg)
+    if isinstance(data, xr.Dataset):
+        if options.get("trials", "all") != "all":
+            raise ValueError("An ERP has no trials to select. Use trials before you average.")
+        return OnAverages(steps=_steps(options, as_trials(data))).run(data)
+    data = as_recording(data)
+    selection = [SelectData(trials=options["trials"])] if "trials" in options else []
+    return run_in_turn([*selection, *_steps(options, data)], data, data.values)

@@ -56,6 +56,17 @@ def subtract_polynomial(block: Block, order: int) -> None:
             row[span] -= np.einsum("rk,tk->rt", weights, np.ascontiguousarray(basis[span]))[0]
 
 
+def subtract_fitted(block: Block, order: int, columns: slice) -> None:
+    """Subtract from whole rows the polynomial that fits some of their columns."""
+    length, count = block.shape[1], columns.stop - columns.start
+    if count == length:
+        subtract_polynomial(block, order)
+        return
+    places = (np.arange(length) - columns.start) * (2 / max(count - 1, 1)) - 1
+    legendre = np.polynomial.legendre.legvander(places, min(order, count - 1))
+    block -= (legendre @ np.linalg.lstsq(legendre[columns], block[:, columns].T, None)[0]).T
+
+
 class Filter(NamedTuple):
     """Second-order sections, and what running them forward and backward takes."""
 
@@ -86,8 +97,8 @@ def _forward(block: Block, design: Filter) -> Block:
     return scipy.signal.sosfilt(design.sections, block, zi=design.steady[:, None] * block[:, :1])[0]
 
 
-def _forward_in_place(parts: Sequence[Block], design: Filter) -> None:
-    """As `_forward`, for rows that lie in consecutive parts."""
+def forward_in_place(parts: Sequence[Block], design: Filter) -> None:
+    """One pass over rows that lie in consecutive parts, from rest at their first sample."""
     state = design.steady[:, None] * parts[0][:, :1]
     for part in parts:
         for span in spans(part.shape[1], _FILTER_SPAN):
@@ -108,5 +119,5 @@ def filter_mirrored(block: Block, filters: Sequence[Filter], margin: int) -> Non
         parts = [mirrored(row, -margin, 0), row, mirrored(row, length, length + margin)]
         parts = [part for part in parts if part.size]
         for design in filters:
-            _forward_in_place(parts, design)
-            _forward_in_place([part[:, ::-1] for part in reversed(parts)], design)
+            forward_in_place(parts, design)
+            forward_in_place([part[:, ::-1] for part in reversed(parts)], design)

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyeegent.kernels.pools import Indices
-from pyeegent.kernels.spans import MASK_SPAN, SPAN, tiles
+from pyeegent.kernels.spans import MASK_SPAN, SPAN, spans, tiles
 from pyeegent.kernels.threads import checkpoint
 
 Block = NDArray[np.float64]
@@ -69,6 +69,22 @@ def overwrite_stretches(change: Callable[[Block], object], matrix: Block, wanted
         block = views[rows[chosen], firsts[chosen]]
         change(block)
         views[rows[chosen], firsts[chosen]] = block
+
+
+def alike_stretches(
+    matrix: NDArray[np.number], wanted: Indices, least: int = 1
+) -> Iterator[tuple[Indices, slice]]:
+    """Those of the wanted rows that share a finite run, with its columns.
+
+    They come a few at a time, as if each run had at `least` so many samples.
+    """
+    found = finite_stretches(matrix)
+    rows, firsts, lengths = np.array(found)[:, np.isin(found.rows, wanted)]
+    for first, length in dict.fromkeys(zip(firsts.tolist(), lengths.tolist(), strict=True)):
+        alike = rows[(firsts == first) & (lengths == length)]
+        for some in spans(alike.size, _BLOCK_SAMPLES // max(length, least)):
+            checkpoint()
+            yield alike[some], slice(first, first + length)
 
 
 def map_stretches(transform: Callable[[Block], Block], values: NDArray[np.floating]) -> Block:

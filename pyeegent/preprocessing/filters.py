@@ -1,4 +1,4 @@
-"""Zero-phase filters."""
+"""Filters that pass or stop bands of frequencies."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -12,11 +12,21 @@ from pyeegent.core.declarations import (
     option,
 )
 from pyeegent.kernels import filters
+from pyeegent.kernels.designs import PASS_THE_MEAN, WINDOW_WIDTHS
+from pyeegent.kernels.passes import CENTRED, DIRECTIONS, MINIMUM_PHASE
 from pyeegent.kernels.stretches import Block
+from pyeegent.preprocessing.filter_rules import FilterRules
 from pyeegent.preprocessing.steps import Change, StretchStep, check_band, take_off_level
 
 Band = tuple[float, float]
 check_order = _checks.integer(least=1, most=40)
+_check_any_order = _checks.integer(least=1, most=10**6)
+KINDS = {"lp": "lowpass", "hp": "highpass", "bp": "bandpass", "bs": "bandstop"}
+_DIRECTIONS = {
+    "but": DIRECTIONS,
+    "fir": (*DIRECTIONS, *CENTRED),
+    "firws": (*CENTRED, *DIRECTIONS, MINIMUM_PHASE),
+}
 
 
 def check_passband(name: str, value: Any) -> Band:
@@ -40,7 +50,7 @@ def _butterworth_in_place(
         filters.Filter.of(scipy.signal.butter(order, edges, kind, fs=fsample, output="sos"), order)
         for kind, edges, order in stages
     ]
-    passes_mean = all(kind in ("lowpass", "bandstop") for kind, _, _ in stages)
+    passes_mean = all(kind in PASS_THE_MEAN for kind, _, _ in stages)
     # A third of the settling time leaves a start-up transient below a millionth.
     reach = sum(x.settling for x in designs) // 3 if padding is None else round(padding * fsample)
 
@@ -65,10 +75,11 @@ def butterworth(stages: Sequence[tuple[str, Any, int]], fsample: float) -> Calla
 
 
 class Filter(StretchStep):
-    """Zero-phase Butterworth filters, with mirror padding.
+    """Zero-phase Butterworth filters with mirror padding, or any of FieldTrip's usual filters.
 
-    Each filter runs forward and backward, so its gain at a cut-off is one half. Several run in
-    the order low-pass, high-pass, band-pass, band-stop. Orders mean what they do in FieldTrip.
+    By default each filter runs forward and backward, so its gain at a cut-off is one half.
+    Several run in the order low-pass, high-pass, band-pass, band-stop. Orders mean what they do in
+    FieldTrip.
 
     Parameters
     ----------
@@ -81,10 +92,31 @@ class Filter(StretchStep):
     bsfreq : (float, float) or list of them, optional
         Stop bands in Hz.
     lpfiltord, hpfiltord, bpfiltord, bsfiltord : int
-        The orders.
+        The orders. Those of "fir" and "firws" follow by default from the frequencies; that of
+        "fir" is lowered to under a third of the stretch.
     padding : float, optional
         Seconds mirrored at each end. By default, as long as the filters ring. At most ten times
         the stretch is used.
+    edges : {"mirror", "fieldtrip"}
+        Mirror padding, or FieldTrip's rule: two passes extend a stretch by an odd reflection of
+        three times the filter's length, and one pass by its outermost value. Other types and
+        directions than the default have only the latter.
+    filttype : {"but", "fir", "firws"}
+        Butterworth, or a finite response: sampled in frequency, or a windowed sinc.
+    filtdir : str
+        "twopass", "twopass-reverse", "twopass-average", "onepass" or "onepass-reverse". Finite
+        responses also have "onepass-zerophase", the default of "firws", which alone has
+        "onepass-minphase".
+    filtdf : float, optional
+        For "firws", the transition width in Hz, in place of an order. By default a quarter of the
+        lowest cut-off, and 2 Hz at least if there is room.
+    filtwintype : {"hamming", "hann", "blackman", "kaiser"}, optional
+        For "firws", the window. By default the first.
+    filtdev : float, optional
+        For "kaiser", the largest deviation in the pass band. By default 0.001.
+    instabilityfix : {"no", "reduce", "split"}
+        Where FieldTrip finds a Butterworth filter unstable, lower its order or run two halves, as
+        FieldTrip does. Ours are stable without that.
 
     Examples
     --------
@@ -98,18 +130,62 @@ class Filter(StretchStep):
     hpfreq: float | None = option(_checks.number(above=0))
     bpfreq: Band | None = option(check_passband)
     bsfreq: tuple[Band, ...] | None = option(_check_stopbands)
-    lpfiltord: int = option(check_order, 6)
-    hpfiltord: int = option(check_order, 6)
-    bpfiltord: int = option(check_order, 4)
-    bsfiltord: int = option(check_order, 4)
+    lpfiltord: int = option(_check_any_order, 6)
+    hpfiltord: int = option(_check_any_order, 6)
+    bpfiltord: int = option(_check_any_order, 4)
+    bsfiltord: int = option(_check_any_order, 4)
     padding: float | None = option(_checks.number(least=0))
+    edges: str = option(_checks.choice("mirror", "fieldtrip"), "mirror")
+    filttype: str = option(_checks.choice(*_DIRECTIONS), "but")
+    filtdir: str = option(_checks.choice(*_DIRECTIONS["firws"]), "twopass")
+    filtdf: float | None = option(_checks.number(above=0))
+    filtwintype: str | None = option(_checks.choice(*WINDOW_WIDTHS, "kaiser"))
+    filtdev: float | None = option(_checks.number(above=0, most=0.1))
+    instabilityfix: str = option(_checks.choice("no", "reduce", "split"), "no")
+
+    def _reconcile_design(self, given: set[str]) -> None:
+        if "filtdir" not in given:
+            self._set("filtdir", _DIRECTIONS[self.filttype][0])
+        _checks.choice(*_DIRECTIONS[self.filttype])(f"filtdir of {self.filttype!r}", self.filtdir)
+        if self.filttype == "firws":
+            self._set("filtwintype", self.filtwintype or "hamming")
+        else:
+            self._unused("unless filttype='firws'", "filtdf", "filtwintype")
+        if self.filtwintype == "kaiser":
+            self._set("filtdev", self.filtdev or 0.001)
+        else:
+            self._unused("unless filtwintype='kaiser'", "filtdev")
+        if self.filttype != "but" and self.instabilityfix != "no":
+            self._unused("unless filttype='but'", "instabilityfix")
+        if (self.filttype, self.filtdir, self.instabilityfix) != ("but", "twopass", "no"):
+            if "edges" in given and self.edges == "mirror":
+                raise ValueError(
+                    "edges='mirror' needs the default filttype, filtdir and instabilityfix. Leave "
+                    "it out."
+                )
+            self._set("edges", "fieldtrip")
+        if self.edges == "fieldtrip":
+            self._unused("with edges='fieldtrip'", "padding")
+
+    def _reconcile_order(self, name: str, given: set[str]) -> None:
+        order = getattr(self, name)
+        if self.filttype == "but":
+            check_order(name, order)
+        elif name not in given or self.filtdf:
+            self._unused("beside filtdf", name)
+        elif order % 2 and (self.filttype == "firws" or self.filtdir in CENTRED):
+            raise ValueError(f"{name} must be even for this filter. Use {order + 1}.")
 
     def _reconcile(self, given: set[str]) -> None:
-        absent = [kind for kind in ("lp", "hp", "bp", "bs") if f"{kind}freq" not in given]
+        absent = [kind for kind in KINDS if f"{kind}freq" not in given]
         if len(absent) == 4:
             raise ValueError("Filter needs lpfreq, hpfreq, bpfreq or bsfreq, in Hz.")
-        for kind in absent:
-            self._unused(f"without {kind}freq", f"{kind}filtord")
+        self._reconcile_design(given)
+        for kind in KINDS:
+            if kind in absent:
+                self._unused(f"without {kind}freq", f"{kind}filtord")
+            else:
+                self._reconcile_order(f"{kind}filtord", given)
         if self.hpfreq and self.lpfreq and self.hpfreq >= self.lpfreq:
             raise ValueError(
                 f"hpfreq={self.hpfreq:g} must be below lpfreq={self.lpfreq:g}, or nothing passes."
@@ -127,7 +203,24 @@ class Filter(StretchStep):
             if edges is not None:
                 check_band(name, edges, fsample)
                 stages.append((kind, edges, order))
-        return _butterworth_in_place(stages, fsample, self.padding)
+        if self.edges == "mirror":
+            return _butterworth_in_place(stages, fsample, self.padding)
+        rules = FilterRules(
+            fsample,
+            self.filttype,
+            self.filtdir,
+            self.filtdf,
+            self.filtwintype,
+            self.filtdev,
+            self.instabilityfix,
+        )
+        changes = [each for stage in stages for each in rules.changes(*stage)]
+
+        def change(block: Block) -> None:
+            for each in changes:
+                each(block)
+
+        return change
 
 
 class HarmonicWaveletFilter(StretchStep):

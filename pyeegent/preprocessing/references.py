@@ -17,7 +17,13 @@ from pyeegent.core.declarations import (
 from pyeegent.core.history import MIXED
 from pyeegent.core.labels import CHANNEL_TYPES, canonical, find_label
 from pyeegent.core.montage import Points, fit_sphere, required_positions
-from pyeegent.core.recording import as_recording, channel_labels, channel_units, coords_along
+from pyeegent.core.recording import (
+    as_recording,
+    channel_labels,
+    channel_types,
+    channel_units,
+    coords_along,
+)
 from pyeegent.core.selection import check_channel, pick_channels
 from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.spans import SPAN, tiles
@@ -81,15 +87,19 @@ def _rest_weights(points: Points) -> Block:
     return np.asarray(np.eye(1, len(points)) - operator[:1])
 
 
+def blank_like(coord: xr.Variable) -> Any:
+    """What a coordinate says of a channel about which nothing is known."""
+    return {"b": False, "U": ""}.get(coord.dtype.kind, np.nan)
+
+
 def _with_implicit(data: xr.DataArray, label: str, unit: str) -> xr.DataArray:
     """The recording with its unrecorded reference, which is 0 wherever there are samples."""
     zeros = np.where(np.isnan(data.values).all(axis=1, keepdims=True), np.nan, 0.0)
     own = {"channel": label, "chantype": "eeg", "chanunit": unit}
     coords = {name: x.variable for name, x in data.coords.items() if "channel" not in x.dims}
     for name, coord in coords_along(data, "channel").items():
-        blank: Any = {"b": False, "U": ""}.get(coord.dtype.kind, np.nan)
         coords[name] = xr.Variable(
-            "channel", np.append(coord.values, own.get(str(name), blank)), coord.attrs
+            "channel", np.append(coord.values, own.get(str(name), blank_like(coord))), coord.attrs
         )
     return xr.DataArray(np.hstack([data.values, zeros]), coords, data.dims, data.name, data.attrs)
 
@@ -110,8 +120,8 @@ class Rereference(Analysis):
         Options as a mapping or a YAML file. Keywords override it.
     refchannel : str or list of str
         The reference channels. "all" is all of `channel`, which gives the average reference.
-    refmethod : {"avg", "median", "rest"}
-        Their mean, their median, or REST over `channel`.
+    refmethod : {"avg", "median", "rest", "none"}
+        Their mean, their median, or REST over `channel`. "none" only adds `implicitref`.
     implicitref : str, optional
         The label of the unrecorded reference, to be added as a channel first.
     channel : str or list of str
@@ -128,7 +138,7 @@ class Rereference(Analysis):
     """
 
     refchannel: tuple[str, ...] = option(check_channel, ("all",))
-    refmethod: str = option(_checks.choice("avg", "median", "rest"), "avg")
+    refmethod: str = option(_checks.choice("avg", "median", "rest", "none"), "avg")
     implicitref: str | None = option(_checks.text)
     channel: tuple[str, ...] = option(check_channel, ("EEG",))
 
@@ -137,6 +147,10 @@ class Rereference(Analysis):
     def _reconcile(self, given: set[str]) -> None:
         if self.refmethod == "rest":
             self._unused("with refmethod='rest', which uses all of channel", "refchannel")
+        elif self.refmethod == "none":
+            self._unused("with refmethod='none'", "refchannel")
+            if not self.implicitref:
+                raise ValueError("refmethod='none' only adds implicitref. Give that label.")
 
     def _names_references(self) -> bool:
         """Whether the reference is a few sites, rather than all channels or all of a type."""
@@ -153,8 +167,14 @@ class Rereference(Analysis):
         """Re-reference a recording (trial x channel x time), and return one in the same unit."""
         data = given = as_recording(data)
         if self.implicitref and find_label(self.implicitref, channel_labels(data)) is None:
-            unit = common_unit(data, pick_channels(data, "EEG"), "The reference")
+            unit = common_unit(
+                data,
+                pick_channels(data, "EEG" if "eeg" in channel_types(data) else self.channel),
+                "The reference",
+            )
             data = _with_implicit(data, self.implicitref, unit)
+        if self.refmethod == "none":
+            return self._recorded(data.copy() if data is given else data, given)
         channels = pick_channels(data, self.channel)
         values = finite_samples(data) if data is given else spare_samples(data)
         chosen = channels if self.refmethod == "rest" else self._references(data, channels)

@@ -9,11 +9,14 @@ from pyeegent import _checks
 from pyeegent.core.analysis import Analysis
 from pyeegent.core.declarations import (
     CHANNEL_STEP,
+    TRIAL_STEP,
+    Flow,
     option,
 )
 from pyeegent.core.limits import require_room
 from pyeegent.core.recording import as_recording, recording_like, sampling_rate, time_axis
-from pyeegent.kernels.polyphase import Polyphase
+from pyeegent.core.windows import Timeline
+from pyeegent.kernels.polyphase import Decimation, Polyphase
 from pyeegent.preprocessing.steps import signal_channels, warn_of_infinity
 
 _LARGEST_FACTOR = 20_000
@@ -32,6 +35,15 @@ class Resample(Analysis):
         Options as a mapping or a YAML file. Keywords override it.
     resamplefs : float
         The new rate in Hz.
+    method : {"resample", "downsample", "mean", "median"}
+        The filter; or, with none against aliasing, the first, the mean or the median of each few
+        samples. Those need a rate that divides the old one. The last two lie at the middle of
+        their samples.
+    padtype : {"mirror", "mean", "zero"}
+        What the filter sees beyond the ends of a stretch. FieldTrip uses the mean. The last two
+        also give any new sample between the last old one and where the next would be.
+    baselinewindow : (float, float), optional
+        The seconds over which that mean is taken, if not the whole stretch.
 
     Examples
     --------
@@ -42,8 +54,32 @@ class Resample(Analysis):
     """
 
     resamplefs: float = option(_checks.number(above=0), required=True)
+    method: str = option(_checks.choice("resample", "downsample", "mean", "median"), "resample")
+    padtype: str = option(_checks.choice("mirror", "mean", "zero"), "mirror")
+    baselinewindow: tuple[float, float] | None = option(_checks.interval())
 
-    _flow = CHANNEL_STEP
+    @property
+    def _flow(self) -> Flow:
+        return TRIAL_STEP if self.baselinewindow else CHANNEL_STEP
+
+    def _reconcile(self, given: set[str]) -> None:
+        if self.method != "resample":
+            self._unused(f"with method={self.method!r}", "padtype")
+        if self.padtype != "mean":
+            self._unused("unless padtype='mean'", "baselinewindow")
+
+    def _resampler(self, data: xr.DataArray, up: int, down: int, first: int) -> Polyphase:
+        if self.method != "resample":
+            if up > 1:
+                raise ValueError(
+                    f"method={self.method!r} needs a resamplefs that divides the old rate, but "
+                    f"that is {down / up:g} times {self.resamplefs:g} Hz. Use method='resample'."
+                )
+            return Decimation(up, down, first, method=self.method)
+        if self.baselinewindow is None:
+            return Polyphase(up, down, first, self.padtype)
+        firsts, lengths = Timeline.of(data).within(self.baselinewindow, "baselinewindow")
+        return Polyphase(up, down, first, "mean", np.column_stack([firsts, firsts + lengths]))
 
     def _factors(self, fsample: float) -> tuple[int, int]:
         ratio = Fraction(self.resamplefs / fsample).limit_denominator(_LARGEST_FACTOR)
@@ -75,7 +111,9 @@ class Resample(Analysis):
         position = float(data["time"].values[0]) * fsample
         first = round(position)
         residue = (position - first) / fsample if abs(position - first) > 1e-4 else 0.0
-        resampler = Polyphase(up, down, first)
+        resampler = self._resampler(data, up, down, first)
+        if isinstance(resampler, Decimation):
+            residue += (resampler.width - 1) / 2 / fsample
         grid = resampler.grid(0, values.shape[2])
         if len(grid) < 2:
             raise ValueError(f"At resamplefs={self.resamplefs:g} Hz, under two samples are left.")

@@ -165,11 +165,15 @@ def rebuild(
 
 
 class OverwritingStep(Analysis, abstract=True):
-    """A step that keeps every coordinate, and so can work in the room of its input."""
+    """A step that keeps the axes, and so can work in the room of its input."""
 
     def _overwrite(self, data: xr.DataArray, values: Block) -> None:
         """Change `values`, the finite samples of a checked recording."""
         raise NotImplementedError
+
+    def _relabelled(self, data: xr.DataArray) -> xr.DataArray:
+        """The recording with the units that the changed samples have."""
+        return data
 
     def run(self, data: xr.DataArray) -> xr.DataArray:
         """Apply the step to each channel. Triggers stay as they are.
@@ -185,7 +189,7 @@ class OverwritingStep(Analysis, abstract=True):
         """
         data = as_recording(data)
         self._overwrite(data, values := finite_samples(data))
-        return self._recorded(data.copy(deep=False, data=values), data)
+        return self._recorded(self._relabelled(data.copy(deep=False, data=values)), data)
 
 
 def run_in_turn(steps: Sequence[Analysis], data: xr.DataArray, kept: Any) -> xr.DataArray:
@@ -196,7 +200,7 @@ def run_in_turn(steps: Sequence[Analysis], data: xr.DataArray, kept: Any) -> xr.
     for step in steps:
         if isinstance(step, OverwritingStep) and not np.may_share_memory(data.values, kept):
             step._overwrite(data, values := spare_samples(data))
-            data = data.copy(deep=False, data=values)
+            data = step._relabelled(data.copy(deep=False, data=values))
             data = with_step(data, step._name, step.options, data, intact=True)
         else:
             data = step.run(data)

@@ -2,14 +2,22 @@
 
 import numpy as np
 import scipy
+import xarray as xr
 
 from pyeegent import _checks
-from pyeegent.core.declarations import (
-    option,
+from pyeegent._messages import warn
+from pyeegent.core.block_warnings import tally
+from pyeegent.core.declarations import TRIAL_STEP, option
+from pyeegent.core.windows import Timeline
+from pyeegent.kernels.filters import subtract_fitted, subtract_polynomial
+from pyeegent.kernels.stretches import Block, alike_stretches
+from pyeegent.preprocessing.steps import (
+    Change,
+    OverwritingStep,
+    StretchStep,
+    signal_channels,
+    take_off_level,
 )
-from pyeegent.kernels.filters import subtract_polynomial
-from pyeegent.kernels.stretches import Block
-from pyeegent.preprocessing.steps import Change, StretchStep, take_off_level
 
 _MOST_LAGS = 8192
 
@@ -40,6 +48,42 @@ class Detrend(StretchStep):
             subtract_polynomial(block, self.polyorder)
 
         return change
+
+
+class BaselineTrend(OverwritingStep):
+    """Subtract from each gap-free stretch the line that fits it within a window.
+
+    Parameters
+    ----------
+    cfg : dict or path, optional
+        Options as a mapping or a YAML file. Keywords override it.
+    baselinewindow : (float, float)
+        Seconds, as in `Baseline`. A stretch without a sample there becomes NaN, with a warning.
+    """
+
+    baselinewindow: tuple[float, float] = option(_checks.interval(), required=True)
+
+    _flow = TRIAL_STEP
+
+    def _overwrite(self, data: xr.DataArray, values: Block) -> None:
+        firsts, lengths = Timeline.of(data).within(self.baselinewindow, "baselinewindow")
+        channels, lost = signal_channels(data), {}
+        for name, trial, first, length in zip(
+            data["trial"].values, values, firsts, lengths, strict=True
+        ):
+            for rows, columns in alike_stretches(trial, channels):
+                block = trial[rows, columns]
+                window = (
+                    np.clip([first, first + length], columns.start, columns.stop) - columns.start
+                )
+                if window[0] < window[1]:
+                    subtract_fitted(block, 1, slice(*window))
+                else:
+                    block[:] = lost[name] = np.nan
+                trial[rows, columns] = block
+        if lost:
+            text = "Stretches without a sample in baselinewindow became NaN in trial {lost}."
+            warn(tally(text, lost=list(lost)))
 
 
 def _leading_part(x: Block, lags: int, components: int) -> Block:

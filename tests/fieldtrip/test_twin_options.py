@@ -15,11 +15,8 @@ LABELS = ["Fz", "Cz", "Pz"]
 
 
 def filtered(*design):
-    sections = scipy.signal.butter(*design, fs=128, output="sos")
-    margins = (0, 0), (0, 0), (2000, 2000)
-    return lambda x: scipy.signal.sosfiltfilt(sections, np.pad(x, margins, "reflect"))[
-        ..., 2000:-2000
-    ]
+    b, a = scipy.signal.butter(*design, fs=128)
+    return lambda x: scipy.signal.filtfilt(b, a, x, padlen=3 * (a.size - 1))
 
 
 def less_polynomial(order):

@@ -72,7 +72,9 @@ def test_the_erp_is_subtracted_in_little_room():
 def test_a_chain_needs_no_more_than_a_step_and_spares_its_input(data):
     before = data.copy(deep=True)
     assert peak_over_result(lambda x: pe.ft_preprocessing(CHAIN | {"trials": "all"}, x), data) < 1.3
-    apart = pre.Baseline(baselinewindow=(0, 1)).run(pre.Filter(hpfreq=9).run(data))
+    apart = pre.Baseline(baselinewindow=(0, 1)).run(
+        pre.Filter(hpfreq=9, edges="fieldtrip").run(data)
+    )
     xr.testing.assert_identical(pe.ft_preprocessing(CHAIN, data), apart)
     xr.testing.assert_identical(data, before)
 

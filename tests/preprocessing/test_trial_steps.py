@@ -223,7 +223,7 @@ def test_ft_preprocessing_runs_fieldtrips_order():
     for step in (
         pre.Rereference(refchannel="Cz"),
         pre.Detrend(),
-        pre.Filter(lpfreq=30),
+        pre.Filter(lpfreq=30, edges="fieldtrip"),
         pre.Detrend(),
         pre.Baseline(baselinewindow=(-0.2, 0)),
     ):
@@ -231,7 +231,7 @@ def test_ft_preprocessing_runs_fieldtrips_order():
     xr.testing.assert_equal(pe.ft_preprocessing(cfg), expected)
     with pytest.warns(UserWarning, match="hpfreq has no effect without hpfilter"):
         xr.testing.assert_equal(pe.ft_preprocessing({"hpfreq": 1}, data), data)
-    resampled = pre.Resample(resamplefs=64).run(pre.Detrend().run(data))
+    resampled = pre.Resample(resamplefs=64, padtype="zero").run(pre.Detrend().run(data))
     xr.testing.assert_equal(
         pe.ft_resampledata({"resamplefs": 64, "detrend": "yes"}, data), resampled
     )
@@ -265,7 +265,12 @@ def test_ft_preprocessing_runs_fieldtrips_order():
         ),
         (lambda: pre.RejectByThreshold(threshold=60e-6).run(trials()), "Every trial.*unit"),
         (lambda: pe.ft_preprocessing({"hpfilter": "yes"}, trials()), "needs hpfreq"),
-        (lambda: pe.ft_preprocessing({"lpfilttype": "firws"}, trials()), "lpfilttype must be"),
+        (
+            lambda: pe.ft_preprocessing(
+                {"lpfilter": "yes", "lpfreq": 9, "lpfilttype": "iir"}, trials()
+            ),
+            "lpfilttype must be",
+        ),
         (lambda: pe.ft_preprocessing({"demaen": "yes"}, trials()), "Did you mean 'demean'"),
         (lambda: pe.ft_selectdata({"trials": []}, trials()), "trials must be"),
     ],
