@@ -8,10 +8,12 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent.core.history import Container
+from pyeegent.core.recording import DIMS, as_recording
 from pyeegent.core.results import ENTROPIES
 from pyeegent.core.text import PathLike
 from pyeegent.io.codes import warn_of_other_meanings
 from pyeegent.io.fieldtrip import structures
+from pyeegent.io.fieldtrip.map_structures import kind_of, map_structure
 from pyeegent.io.files import replacing
 from pyeegent.io.mat import writing
 from pyeegent.io.matfile import Struct
@@ -21,23 +23,45 @@ from pyeegent.io.tidy import tidy_parts
 _MAT_LIMIT = 2**31 - 2**24  # of one variable in a version 7 file
 
 
+def _is_recording(data: xr.DataArray) -> bool:
+    try:
+        as_recording(data)
+    except (TypeError, ValueError):
+        return False
+    return True
+
+
+def _as_result(container: Container) -> xr.Dataset:
+    if isinstance(container, xr.Dataset):
+        return container
+    return container.to_dataset(name=container.name or "values").assign_attrs(container.attrs)
+
+
+def _fitting(container: Container) -> list[str]:
+    """The structures that a container can become, the usual one first."""
+    fitting = []
+    if isinstance(container, xr.DataArray) and container.name not in (*ENTROPIES, "avg"):
+        if container.name is None and set(container.dims) <= set(DIMS):
+            return ["raw"]
+        fitting += ["raw"] * _is_recording(container)
+    result = _as_result(container)
+    if any(x in result for x in ENTROPIES) and "timescale" in result.coords:
+        return ["entropy", "freq"] if "channel" in result.coords else ["freq"]
+    return fitting + list(filter(None, [kind_of(result)]))
+
+
 def _as_structure(container: Container, structure: str | None) -> tuple[str, Struct]:
     """The variable's usual name in a MATLAB script, and its fields."""
-    if isinstance(container, xr.DataArray) and container.name in (*ENTROPIES, "avg"):
-        container = container.to_dataset().assign_attrs(container.attrs)
-    if isinstance(container, xr.DataArray):
-        fitting = ("raw",)
-    elif any(x in container for x in ENTROPIES) and "timescale" in container.coords:
-        fitting = ("entropy", "freq")  # type: ignore[assignment]
-    elif "avg" in container:
-        fitting = ("timelock",)
-    else:
+    if not (fitting := _fitting(container)):
         raise ValueError(
             "This result has no FieldTrip form. Write it with pe.save, and open it with h5read."
         )
     chosen: str = _checks.choice(*fitting)("For this container, structure", structure or fitting[0])
-    build = getattr(structures, f"{chosen}_structure")
-    return {"raw": "data", "entropy": "mse"}.get(chosen, chosen), build(container)
+    if chosen == "raw" and isinstance(container, xr.DataArray):
+        return "data", structures.raw_structure(container)
+    if chosen == "entropy":
+        return "mse", structures.entropy_structure(_as_result(container))
+    return chosen, map_structure(_as_result(container))
 
 
 def _write_mat(container: Container, path: PathLike, structure: str | None) -> None:
@@ -81,9 +105,22 @@ def export(container: Container, path: PathLike, structure: str | None = None) -
         A recording or a result.
     path : path
         Its ending sets the format. An existing file is replaced.
-    structure : {"raw", "entropy", "freq", "timelock"}, optional
+    structure : {"raw", "entropy", "freq", "timelock", "stat", "network"}, optional
         For ``.mat``: the FieldTrip structure, by default the one that fits. Entropy can be
-        "entropy", as ``ft_entropyanalysis`` returns it, or "freq", for ``ft_multiplotTFR``.
+        "entropy", as ``ft_entropyanalysis`` returns it, or "freq", for ``ft_multiplotTFR``. One
+        variable over channels and evenly spaced times is "raw" unless you say otherwise.
+
+    Notes
+    -----
+    The MATLAB variable is named as the structure, but `data` for "raw" and `mse` for "entropy".
+    `read` gives the container back.
+
+    A result may have one dimension besides channels, frequencies and times. It becomes ``subj``
+    or ``rpt``, with its labels in ``trialinfo``. ``freq`` holds the timescales of entropy in ms,
+    the centres of bands, or the centre of a network's `foilim` (0 if it has none). Coherence
+    becomes ``cohspctrm``; any other network stays ``weight``. A result without channels gets the
+    label "all". Variables over other axes than the measure's, such as `bandpower` beside
+    `powspctrm`, are in ``cfg.variables``; export one alone to plot it.
 
     Examples
     --------

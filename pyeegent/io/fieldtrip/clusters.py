@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
 
 from pyeegent.io.fieldtrip.dimord import Sizes, fits, shape_of
 from pyeegent.io.matfile import Struct, as_list, numbers, scalar, substruct
@@ -12,7 +13,6 @@ _SIGNS = {"pos": 1, "neg": -1}
 _LISTED = np.dtype([(name, np.float64) for name in ("prob", "clusterstat", "number")])
 NULLS = tuple(f"{side}distribution" for side in _SIGNS)
 CLUSTER_FIELDS = tuple(f"{side}clusters{end}" for side in _SIGNS for end in ("", "labelmat"))
-CLUSTER_VARIABLES = ("cluster", "mass", "p")
 
 
 def _listed(struct: Struct, side: str, field: str) -> list[float]:
@@ -77,14 +77,14 @@ def read_test(struct: Struct) -> dict[str, Any]:
 def has_clusters(result: xr.Dataset) -> bool:
     """Whether a result has the map of its clusters, and lists all that are in it."""
     return (
-        {"stat", *CLUSTER_VARIABLES} <= set(result.data_vars)
-        and result["cluster"].dims == result["stat"].dims
+        {"stat", "cluster", "mass", "p"} <= set(result.data_vars)
+        and set(result["cluster"].dims) == set(result["stat"].dims)
         and result["mass"].dims == result["p"].dims == ("number",)
         and bool(np.isin(result["cluster"], [0, *result["number"].values]).all())
     )
 
 
-def cluster_fields(result: xr.Dataset) -> Struct:
+def cluster_fields(result: xr.Dataset, labels: NDArray[Any]) -> Struct:
     """Each sign's clusters from the largest mass down, and the map of their places in that list."""
     fields: Struct = {}
     mass, p, own = (result[name].values for name in ("mass", "p", "number"))
@@ -94,5 +94,5 @@ def cluster_fields(result: xr.Dataset) -> Struct:
         places = np.zeros(int(own.max(initial=0)) + 1)
         places[own[rows]] = np.arange(rows.size) + 1
         fields[f"{side}clusters"] = np.array([(p[k], mass[k], own[k]) for k in rows], _LISTED)
-        fields[f"{side}clusterslabelmat"] = places[result["cluster"].values.astype(np.int64)]
+        fields[f"{side}clusterslabelmat"] = places[labels.astype(np.int64)]
     return fields

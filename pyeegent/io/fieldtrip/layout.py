@@ -16,6 +16,10 @@ from pyeegent.io.sidecar import places_among
 
 # FieldTrip's fields that are a network's `weight`, with the long names that tell them apart.
 WEIGHTS = {"cohspctrm": "Coherence", "plvspctrm": "Phase-locking value"}
+BOOKKEEPING = (
+    *("label", "labelcmb", "freq", "time", "timescales", "fsample", "trialinfo", "sampleinfo"),
+    *("dimord", "cfg", "config", "hdr", "elec", "grad", "opto", "cumtapcnt", "cumsumcnt"),
+)
 MEASURES = ("stat", *ENTROPIES, "powspctrm", *WEIGHTS, "weight", "individual", "avg")
 FURTHER = (
     "variables"  # in the cfg: those over other axes, which FieldTrip's functions would misread
@@ -112,7 +116,6 @@ def as_exported(result: xr.Dataset, struct: Struct, layout: Layout) -> xr.Datase
     """A structure's values as the result that `export` was given, as far as edits allow."""
     sidecar = sidecar_of(struct) | {"last_dimension": layout.repeat}
     stored = sidecar["coords"]
-    result = result.rename({x: name for x, name in layout.names.items() if x in result.data_vars})
     result = _with_own_axes(result, struct, layout, stored)
     if not layout.forms:
         return apply_sidecar(result, struct, sidecar=sidecar)

@@ -16,15 +16,11 @@ from pyeegent.io.fieldtrip import clusters
 from pyeegent.io.fieldtrip.channels import channel_details, labels_of, with_file_units
 from pyeegent.io.fieldtrip.dimord import REPEATS, Sizes, fits, shape_of, sizes_of, ticks_of
 from pyeegent.io.fieldtrip.edits import sidecar_of
-from pyeegent.io.fieldtrip.layout import MEASURES, WEIGHTS, Layout, as_exported
+from pyeegent.io.fieldtrip.layout import BOOKKEEPING, MEASURES, WEIGHTS, Layout, as_exported
 from pyeegent.io.fieldtrip.recordings import trial_columns
 from pyeegent.io.fieldtrip.timescales import holds_timescales, scales_of, timescales_of
 from pyeegent.io.matfile import Struct, numbers, unread
 
-_BOOKKEEPING = (
-    *("label", "labelcmb", "freq", "time", "timescales", "fsample", "trialinfo", "sampleinfo"),
-    *("cfg", "config", "hdr", "elec", "grad", "opto", "cumtapcnt", "cumsumcnt"),
-)
 _COMPLEX = ("fourierspctrm", "crsspctrm")
 _OVER_OTHER_AXES = ("cov", "trial", "topo", "unmixing")  # even if their sizes happen to fit
 _COUNTS = ("matches_m", "matches_m1", "ntrials", "dof")
@@ -48,7 +44,7 @@ def is_result(struct: Struct) -> bool:
 
 def _data_fields(struct: Struct) -> list[str]:
     """The fields that may hold values, the likeliest measure first."""
-    names = [x for x in struct if x not in _BOOKKEEPING and not x.endswith("dimord")]
+    names = [x for x in struct if x not in BOOKKEEPING and not x.endswith("dimord")]
     names = [x for x in names if not isinstance(unread(struct, x), str)]
     return sorted(names, key=lambda x: MEASURES.index(x) if x in MEASURES else len(MEASURES))
 
@@ -176,12 +172,14 @@ def read_result(struct: Struct) -> xr.Dataset:
     main, sizes = _main_sizes(struct, fields, {dim: len(x) for dim, x in axes.items()})
     coords = {dim: axes.get(dim, np.arange(size)) for dim, size in sizes.items()}
     coords = {x: axes[x][0] for x in ("freq", "time") if len(axes.get(x, ())) == 1} | coords
-    result = xr.Dataset(_variables(struct, fields[fields.index(main) :], sizes), coords)
+    variables = _variables(struct, fields[fields.index(main) :], sizes)
+    renamed = {x: y for x, y in layout.names.items() if y not in variables} if layout else {}
+    result = xr.Dataset({renamed.get(field, field): x for field, x in variables.items()}, coords)
     if "stat" in struct:
         result = result.assign(clusters.read_test(struct))
         result = result.assign(clusters.read_clusters(struct, sizes).data_vars)
         names = [name for name in names if name not in clusters.CLUSTER_FIELDS]
-    if left := [name for name in names if name not in result.data_vars]:
+    if left := [name for name in names if renamed.get(name, name) not in result.data_vars]:
         warn(
             f"These fields were left out, since they are not real numbers over the axes of {main}: "
             f"{listing(left)}."

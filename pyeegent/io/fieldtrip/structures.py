@@ -1,7 +1,7 @@
-"""Containers as FieldTrip structures."""
+"""Recordings and entropy as FieldTrip structures, and the fields that all structures share."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -22,8 +22,7 @@ from pyeegent.core.recording import (
     split_trials,
     time_axis,
 )
-from pyeegent.core.results import ENTROPIES
-from pyeegent.core.times import START, on_one_axis
+from pyeegent.core.times import START
 from pyeegent.io.codes import Legend, legend_of
 from pyeegent.io.event_table import KEPT_IF_THEY_VARY
 from pyeegent.io.fieldtrip.edits import fingerprints
@@ -38,7 +37,15 @@ def _cell(items: Sequence[Any], column: bool = True) -> np.ndarray:
     return np.fromiter(items, object, len(items)).reshape((-1, 1) if column else (1, -1))
 
 
-def _channel_fields(container: Container) -> Struct:
+def check_field_names(names: Iterable[str], taken: Sequence[str] = ()) -> None:
+    """Refuse names that no field can have, or that mean something else to FieldTrip."""
+    odd = [x for x in names if x in taken or not re.fullmatch(r"[A-Za-z]\w{0,62}", x, re.ASCII)]
+    if odd:
+        raise ValueError(f"MATLAB cannot have a field named {listing(odd)}. Rename it.")
+
+
+def channel_fields(container: Container) -> Struct:
+    """`label`, and `elec` for the channels that have a position."""
     labels = channel_labels(container)
     types, points = np.array(channel_types(container)), own_positions(container)
     fields: Struct = {"label": _cell(labels)}
@@ -61,7 +68,7 @@ def _with_trial_information(data: xr.DataArray) -> xr.DataArray:
     return data.assign_coords({x: y.set_dims({"trial": len(data)}) for x, y in scalars.items()})
 
 
-def _trialinfo_fields(
+def trialinfo_fields(
     container: Container, dim: str, without: Sequence[str]
 ) -> tuple[Struct, Struct]:
     """FieldTrip's numeric `trialinfo`, and for the cfg its columns' names and texts."""
@@ -101,8 +108,8 @@ def raw_structure(data: xr.DataArray) -> Struct:
     data = _with_trial_information(data)
     fsample, (trials, starts) = sampling_rate(data), split_trials(data)
     lengths = np.array([trial.shape[1] for trial in trials])
-    trialinfo, legend = _trialinfo_fields(data, "trial", ("trial", START, "onset"))
-    struct = _channel_fields(data) | trialinfo
+    trialinfo, legend = trialinfo_fields(data, "trial", ("trial", START, "onset"))
+    struct = channel_fields(data) | trialinfo
     struct |= {
         "fsample": fsample,
         "trial": _cell([np.asarray(trial, np.float64) for trial in trials], False),
@@ -163,15 +170,14 @@ def entropy_structure(result: xr.Dataset) -> Struct:
     """Entropy as ``ft_entropyanalysis`` returns it. A further dimension comes last."""
     result, last = _with_axes(result, _ENTROPY_AXES)
     timescales = result["timescale"].values[None]
-    trialinfo, legend = _trialinfo_fields(result, last, ()) if last else ({}, {})
+    trialinfo, legend = trialinfo_fields(result, last, ()) if last else ({}, {})
     arrays = {str(name): np.asarray(x, np.float64) for name, x in result.data_vars.items()}
-    if odd := [name for name in arrays if not re.fullmatch(r"[A-Za-z]\w{0,62}", name, re.ASCII)]:
-        raise ValueError(f"MATLAB cannot have a field named {listing(odd)}. Rename it.")
+    check_field_names(arrays)
     marks = fingerprints(result, last) if last else None
     sidecar = write_sidecar(result, last_dimension=last, marks=marks)
     return (
         arrays
-        | _channel_fields(result)
+        | channel_fields(result)
         | trialinfo
         | {
             "fsample": 1000 / timescales,
@@ -181,41 +187,4 @@ def entropy_structure(result: xr.Dataset) -> Struct:
             "config": {"timescales": result["scale"].values.astype(np.float64)[None]},
             "cfg": legend | {"pyeegent": sidecar},
         }
-    )
-
-
-def freq_structure(result: xr.Dataset) -> Struct:
-    """Entropy as a time-frequency structure, whose `freq` holds the timescales in ms."""
-    result, last = _with_axes(result, _ENTROPY_AXES)
-    result = result.sortby([axis for axis in ("scale", "time") if axis in result.dims])
-    entropy = next(result[name] for name in ENTROPIES if name in result)
-    trialinfo, legend = _trialinfo_fields(result, last, ()) if last else ({}, {})
-    timed = {"time": _times(result)} if "time" in result.dims else {}
-    return (
-        _channel_fields(result)
-        | trialinfo
-        | timed
-        | {
-            "freq": result["timescale"].values[None],
-            "powspctrm": (entropy.transpose(last, ...) if last else entropy).values,
-            "dimord": "rpt_" * bool(last) + "chan_freq" + "_time" * bool(timed),
-            "cfg": legend | {"pyeegent": write_sidecar(result)},
-        }
-    )
-
-
-def timelock_structure(result: xr.Dataset) -> Struct:
-    """An ERP as ``ft_timelockanalysis`` returns it."""
-    result, last = _with_axes(result, ("channel", "time"))
-    if last:
-        raise ValueError(f"A timelock structure holds one average. Select one value of {last}.")
-    result = on_one_axis(result, "A timelock structure")
-    arrays = {
-        name: result[name].values.astype(float) for name in ("avg", "var", "dof") if name in result
-    }
-    cfg = {"pyeegent": write_sidecar(result)}
-    return (
-        arrays
-        | _channel_fields(result)
-        | {"time": _times(result), "dimord": "chan_time", "cfg": cfg}
     )

@@ -1,7 +1,8 @@
 """Writing one structure as a MAT file, with no copy of its arrays.
 
-A dict is a structure, an array of objects a cell, and an array of one axis a row. SciPy's writer
-copies the samples, knows no version 7.3, and writes UTF-8 text that Octave cuts short.
+A dict is a structure, an array of records a structure array, an array of objects a cell, and an
+array of one axis a row. SciPy's writer copies the samples, knows no version 7.3, and writes UTF-8
+text that Octave cuts short.
 """
 
 import itertools
@@ -38,6 +39,15 @@ def _as_array(value: Any) -> NDArray[Any]:
     if array.dtype.kind == "f" and array.dtype.itemsize not in (4, 8):
         return array.astype(np.float64)
     return array
+
+
+def _structures(value: Any) -> tuple[list[str], list[Any]] | None:
+    """The fields of a structure or of a row of them, and the elements."""
+    if isinstance(value, Mapping):
+        return list(value), [value]
+    if isinstance(value, np.ndarray) and value.dtype.names:
+        return list(value.dtype.names), list(value)
+    return None
 
 
 def _stored_type(array: NDArray[Any]) -> np.dtype[Any]:
@@ -77,11 +87,12 @@ def _element(kind: int, pieces: list[_Piece]) -> list[_Piece]:
 
 def _matrix(value: Any, name: str = "") -> list[_Piece]:
     shape: tuple[int, ...]
-    if isinstance(value, Mapping):
-        kind, shape, width = v5.STRUCT, (1, 1), max([31, *map(len, value)]) + 1
+    if structures := _structures(value):
+        fields, elements = structures
+        kind, shape, width = v5.STRUCT, (1, len(elements)), max([31, *map(len, fields)]) + 1
         body = _element(v5.INT32, [struct.pack("<i", width)])
-        body += _element(v5.INT8, [field.encode().ljust(width, b"\0") for field in value])
-        body += [piece for field in value.values() for piece in _matrix(field)]
+        body += _element(v5.INT8, [field.encode().ljust(width, b"\0") for field in fields])
+        body += [piece for x in elements for field in fields for piece in _matrix(x[field])]
     elif isinstance(value, str):
         units = _utf16(value)
         kind, shape = v5.CHAR, units.shape if value else (0, 0)
@@ -123,13 +134,8 @@ class _Writer73:
 
     def write(self, parent: h5py.Group, name: str, value: Any) -> Any:
         self.output.raise_failure()
-        if isinstance(value, Mapping):
-            node, kind = parent.create_group(name), "struct"
-            fields = np.empty(len(value), h5py.vlen_dtype(np.dtype("S1")))
-            for index, field in enumerate(value):
-                fields[index] = np.frombuffer(field.encode(), "S1")
-                self.write(node, field, value[field])
-            node.attrs["MATLAB_fields"] = fields
+        if structures := _structures(value):
+            node, kind = self._structure(parent, name, *structures), "struct"
         elif isinstance(value, str):
             units = _utf16(value) if value else np.empty((0, 0))
             node, kind = self._dataset(parent, name, units), "char"
@@ -142,6 +148,21 @@ class _Writer73:
         else:
             node, kind = self._dataset(parent, name, array), _class_of(array.dtype)
         node.attrs["MATLAB_class"] = np.bytes_(kind)
+        return node
+
+    def _structure(
+        self, parent: h5py.Group, name: str, fields: list[str], elements: list[Any]
+    ) -> Any:
+        """In an array of several, each field is a row of references without a class."""
+        node = parent.create_group(name) if elements else self._dataset(parent, name, np.eye(1, 0))
+        letters = np.empty(len(fields), h5py.vlen_dtype(np.dtype("S1")))
+        for index, field in enumerate(fields):
+            letters[index] = np.frombuffer(field.encode(), "S1")
+            if len(elements) == 1:
+                self.write(node, field, elements[0][field])
+            elif elements:
+                self._dataset(node, field, np.fromiter((x[field] for x in elements), object)[None])
+        node.attrs["MATLAB_fields"] = letters
         return node
 
     def _dataset(self, parent: h5py.Group, name: str, array: NDArray[Any]) -> h5py.Dataset:

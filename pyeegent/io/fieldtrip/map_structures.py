@@ -1,0 +1,203 @@
+"""Results as the freq, timelock, connectivity and stat structures that FieldTrip plots."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from pyeegent._messages import listing
+from pyeegent.core.alignment import align_axis
+from pyeegent.core.history import history
+from pyeegent.core.networks import NODES
+from pyeegent.core.recording import coords_along
+from pyeegent.core.results import ENTROPIES
+from pyeegent.core.times import on_one_axis
+from pyeegent.io.fieldtrip import clusters
+from pyeegent.io.fieldtrip.edits import fingerprints
+from pyeegent.io.fieldtrip.layout import BOOKKEEPING, FURTHER, MEASURES, WEIGHTS, Layout
+from pyeegent.io.fieldtrip.structures import channel_fields, check_field_names, trialinfo_fields
+from pyeegent.io.matfile import Struct
+from pyeegent.io.sidecar import write_sidecar
+
+_SPECTRAL = ("freq", "scale", "band")
+_NO_CHANNEL = "all"  # the label of a result that has no channels
+_OF_THE_TEST = (*clusters.NULLS, "df", "critval")
+
+
+def _measure(result: xr.Dataset) -> str:
+    """The variable whose axes the structure gets."""
+    known = [name for name in MEASURES if name in result.data_vars]
+    return known[0] if known else str(max(result.data_vars, key=lambda x: result[x].ndim))
+
+
+def _recorded(result: xr.Dataset, option: str) -> Any:
+    """An option of the last step that was given it."""
+    values = (step.options.get(option) for step in reversed(history(result)))
+    return next((value for value in values if value is not None), None)
+
+
+def _is_network(result: xr.Dataset) -> bool:
+    steps = {step.name for step in history(result)}
+    return NODES[1] in result.dims or bool(steps & {"ConnectivityAnalysis", "NetworkAnalysis"})
+
+
+def kind_of(result: xr.Dataset) -> str | None:
+    """The structure that a result becomes, if there is one for it."""
+    if not result.data_vars:
+        return None
+    name = _measure(result)
+    if name == "stat":
+        return "stat"
+    if _is_network(result):
+        return "network"
+    if "channel" not in result.coords and name not in MEASURES:
+        return None
+    return "timelock" if {*_SPECTRAL, "timescale"}.isdisjoint(result[name].coords) else "freq"
+
+
+def _band_centres(result: xr.Dataset) -> NDArray[np.float64]:
+    """In Hz if the history tells them apart, or else counted from 1."""
+    limits, names = _recorded(result, "bands") or {}, np.ravel(result["band"])
+    centres = np.array([np.mean(limits[name]) for name in names if name in limits])
+    return centres if np.unique(centres).size == names.size else np.arange(names.size) + 1.0
+
+
+def _frequencies(result: xr.Dataset, values: xr.DataArray) -> tuple[str, Any]:
+    """The dimension that `freq` stands for, and the value in `freq` of each of its labels."""
+    dims = [x for x in _SPECTRAL if x in values.dims]
+    scalars = [x for x in (*_SPECTRAL, "timescale") if x in values.coords and not values[x].dims]
+    dim = next(iter(dims + scalars), None)
+    if dim is None:  # FieldTrip plots networks only by frequency
+        band = _recorded(result, "foilim") or (0, 0)
+        return "freq", np.mean([band], axis=1) if _is_network(result) else None
+    if dim == "band":
+        return dim, _band_centres(result)
+    ticks = "freq" if dim == "freq" else "timescale"
+    if ticks not in values.coords or values[ticks].dtype.kind not in "iuf":
+        raise ValueError(f"FieldTrip needs numbers along {dim}. Add the coordinate {ticks}.")
+    return "freq" if dim == "freq" else "scale", np.ravel(values[ticks]).astype(np.float64)
+
+
+def _field_of(name: str, values: xr.DataArray, repeat: str | None) -> str:
+    """Where FieldTrip's functions look for a measure, unless they are told otherwise."""
+    if name == "avg" and repeat:
+        return "individual" if repeat == "subject" else "trial"
+    if name == "weight":
+        return {x: field for field, x in WEIGHTS.items()}.get(values.attrs.get("long_name"), name)  # type: ignore[arg-type]
+    return "powspctrm" if name in (*ENTROPIES, "bandpower") else name
+
+
+def _layout(result: xr.Dataset) -> Layout:
+    main = _measure(result)
+    values = result[main]
+    spectral, freq = _frequencies(result, values)
+    further = [str(dim) for dim in values.dims if dim not in (*NODES, spectral, "time")]
+    if len(further) > 1:
+        raise ValueError(
+            "A FieldTrip structure holds channels, freq, time and one further dimension, but this "
+            f"result has {listing(values.dims)}. Select from it first, or use pe.save."
+        )
+    repeat = next(iter(further), None)
+    names = {main: main} | {
+        str(name): str(name) for name, x in result.data_vars.items() if {*x.dims} == {*values.dims}
+    }
+    renamed = {main: _field_of(main, values, repeat), "clustering": "clustering_coef"}
+    free = {name: field for name, field in renamed.items() if field not in result.data_vars}
+    forms = {
+        str(name): (tuple(map(str, x.dims)), x.shape, x.dtype.name)
+        for name, x in result.data_vars.items()
+    }
+    return Layout({free.get(x, x): x for x in names}, forms, repeat, spectral, freq)
+
+
+def _on_fieldtrips_axes(result: xr.Dataset, layout: Layout) -> xr.Dataset:
+    """The variables that share the measure's axes, with freq and time rising."""
+    laid = result[list(layout.names.values())]
+    if "channel" not in laid.dims:
+        laid = laid.expand_dims(
+            "channel" if "channel" in laid.coords else {"channel": [_NO_CHANNEL]}
+        )
+    if "time" in laid.coords and "time" not in laid.dims and not laid["time"].dims:
+        laid = laid.expand_dims("time")
+    if layout.freq is not None:
+        laid = laid.drop_vars([layout.spectral, "freq"], errors="ignore")
+        if layout.spectral not in laid.dims:
+            laid = laid.expand_dims(layout.spectral)
+        laid = laid.rename({layout.spectral: "freq"}).assign_coords(freq=layout.freq)
+    for axis in {"freq", "time"} & set(laid.dims):
+        if axis not in laid.coords or laid[axis].dtype.kind not in "iuf":
+            raise ValueError(f"FieldTrip needs numbers along {axis}. Add them as its coordinate.")
+        if not laid.indexes[axis].is_monotonic_increasing:
+            laid = laid.sortby(axis)
+    if NODES[1] in laid.dims:
+        if sorted(map(str, laid["channel"].values)) != sorted(map(str, laid[NODES[1]].values)):
+            raise ValueError(
+                "FieldTrip needs the same labels along channel and channel_to. Select both, as in "
+                ".sel(channel=labels, channel_to=labels)."
+            )
+        laid = align_axis(laid, NODES[1], laid["channel"].values, "the two axes")
+        if layout.repeat and laid.sizes[layout.repeat] == 1:  # its plots take no repetitions
+            laid = laid.squeeze(layout.repeat, drop=True)
+    return laid.transpose(..., *(x for x in (*NODES, "freq", "time") if x in laid.dims))
+
+
+def _array(values: xr.DataArray) -> NDArray[Any]:
+    return np.asarray(values.values, bool if values.dtype == bool else np.float64)
+
+
+def _test_options(result: xr.Dataset) -> Struct:
+    """What FieldTrip's plots read from the cfg of a test. Our two-sided p are doubled."""
+    test = next((x.options for x in reversed(history(result)) if "alpha" in x.options), None)
+    if test is None:
+        return {}
+    numbers = {x: float(test.get(x, 0)) for x in ("alpha", "tail")}
+    return numbers | {"correcttail": "no" if numbers["tail"] else "prob"}
+
+
+def _checked(result: xr.Dataset) -> xr.Dataset:
+    check_field_names(map(str, result.data_vars), BOOKKEEPING)
+    if odd := [name for name, x in result.data_vars.items() if x.dtype.kind not in "biuf"]:
+        raise ValueError(f"Only real numbers can be exported. Drop or convert {listing(odd)}.")
+    values = result[_measure(result)]
+    if not values.size:
+        raise ValueError(f"There is nothing to export: {dict(values.sizes)}. Check your selection.")
+    unlabelled = [x for x in values.dims if x not in (*result.coords, *NODES, *_SPECTRAL, "time")]
+    result = result.assign_coords({dim: np.arange(result.sizes[dim]) for dim in unlabelled})
+    return on_one_axis(result, "A FieldTrip structure")
+
+
+def map_structure(result: xr.Dataset) -> Struct:
+    """A result over rpt or subj, channels, freq and time, as far as it has them.
+
+    `freq` holds the timescales of entropy in ms, and the centres of bands.
+    """
+    result = _checked(result)
+    if _measure(result) == "avg":  # an ERP comes back over both its axes
+        result = result.expand_dims([x for x in ("time", "channel") if x in coords_along(result)])
+    layout = _layout(result)
+    laid = _on_fieldtrips_axes(result, layout)
+    struct: Struct = {field: _array(laid[name]) for field, name in layout.names.items()}
+    dims = laid[_measure(result)].dims
+    if len(dims) == 1:
+        struct = {field: values[:, None] for field, values in struct.items()}
+    others = {str(x): result[x] for x in result.data_vars if x not in layout.names.values()}
+    cfg: Struct = {}
+    if "stat" in result.data_vars:
+        own = [x for x in _OF_THE_TEST if x in others and others[x].dims in ((), ("permutation",))]
+        struct |= {name: _array(others.pop(name)) for name in own}
+        cfg |= _test_options(result)
+    if clusters.has_clusters(result):
+        struct |= clusters.cluster_fields(result, struct.pop("cluster"))
+        del others["mass"], others["p"]
+    if others:
+        cfg[FURTHER] = {name: _array(values) for name, values in others.items()}
+    if layout.repeat in dims:
+        trialinfo, legend = trialinfo_fields(laid, layout.repeat, ())
+        struct, cfg = struct | trialinfo, cfg | legend
+    marks = fingerprints(laid, layout.repeat) if layout.repeat in dims else None
+    cfg["pyeegent"] = write_sidecar(result, layout=layout._asdict(), marks=marks)
+    tokens = {"subject": "subj", "freq": "freq", "time": "time"} | dict.fromkeys(NODES, "chan")
+    axes = {x: laid[x].values.astype(np.float64)[None] for x in ("freq", "time") if x in dims}
+    dimord = "_".join(tokens.get(str(dim), "rpt") for dim in dims)
+    return struct | channel_fields(laid) | axes | {"dimord": dimord, "cfg": cfg}
