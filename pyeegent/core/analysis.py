@@ -23,8 +23,8 @@ _BOOKKEEPING = frozenset(
 )  # fmt: skip
 
 
-def as_mapping(cfg: CfgLike) -> dict[str, Any]:
-    """A cfg's options, whether it is a mapping or the path of a YAML file."""
+def all_fields(cfg: CfgLike) -> dict[str, Any]:
+    """A cfg as a new dict, whether it is a mapping or the path of a YAML file."""
     if isinstance(cfg, str | os.PathLike):
         cfg = read_cfg(cfg)
     if cfg is not None and not isinstance(cfg, Mapping):
@@ -32,9 +32,14 @@ def as_mapping(cfg: CfgLike) -> dict[str, Any]:
             f"cfg must be a dict or the path of a YAML file, but got {type(cfg).__name__}. "
             "The cfg comes first; data goes to .run(data), or second in an ft_ function."
         )
+    return dict(cfg or {})
+
+
+def as_mapping(cfg: CfgLike) -> dict[str, Any]:
+    """A cfg's options, without those that are None or only keep FieldTrip's books."""
     return {
         name: value
-        for name, value in (cfg or {}).items()
+        for name, value in all_fields(cfg).items()
         if name not in _BOOKKEEPING and value is not None
     }
 

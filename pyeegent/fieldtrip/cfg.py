@@ -3,16 +3,35 @@
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
-from pyeegent.core.analysis import CfgLike, as_mapping
+from pyeegent import _checks
+from pyeegent.core.analysis import CfgLike, all_fields, as_mapping
 from pyeegent.core.history import Container
+from pyeegent.core.results import ENTROPIES
 from pyeegent.core.selection import Trials, check_trials
 from pyeegent.fieldtrip.channels import as_labels
 from pyeegent.preprocessing.trials import check_trl
 
 
-def _is_empty(value: Any) -> bool:
-    return value.size == 0 if isinstance(value, np.ndarray) else value in ([], (), "")
+def is_empty(value: Any) -> bool:
+    """Whether a value is MATLAB's [], {} or ''."""
+    if isinstance(value, np.ndarray):
+        return value.size == 0
+    return isinstance(value, list | tuple | str) and not value
+
+
+def given_fields(cfg: CfgLike) -> dict[str, Any]:
+    """All fields of a cfg, which may be MATLAB's []."""
+    return all_fields(None if isinstance(cfg, list) and not cfg else cfg)
+
+
+def _with_entropy_as_power(parameter: Any, data: Container) -> Any:
+    """MATLAB scripts copy an entropy into the field powspctrm, which no one need do here."""
+    names = list(data.data_vars) if isinstance(data, xr.Dataset) else [data.name]
+    entropies = [name for name in ENTROPIES if name in names]
+    is_power = _checks.items("parameter", parameter) == ["powspctrm"]
+    return entropies[0] if is_power and entropies and "powspctrm" not in names else parameter
 
 
 def _sorted(trials: Trials) -> Trials:
@@ -28,10 +47,9 @@ def from_matlab(cfg: CfgLike, *data: Container) -> dict[str, Any]:
     """
     options = {
         name: value
-        for name, value in as_mapping(None if isinstance(cfg, list) and not cfg else cfg).items()
+        for name, value in as_mapping(given_fields(cfg)).items()
         # An empty selection means "none" to FieldTrip, so it must not turn into "all".
-        if name in ("trials", "channel", "trl")
-        or not (isinstance(value, list | tuple | str | np.ndarray) and _is_empty(value))
+        if name in ("trials", "channel", "trl") or not is_empty(value)
     }
     if "trials" in options:
         options["trials"] = _sorted(check_trials("trials", options["trials"], first=1))
@@ -39,6 +57,8 @@ def from_matlab(cfg: CfgLike, *data: Container) -> dict[str, Any]:
         options["trl"] = check_trl("trl", options["trl"], first=1)
     if "channel" in options and data and all("channel" in getattr(x, "dims", ()) for x in data):
         options["channel"] = as_labels(options["channel"], *data)
+    if "parameter" in options and data and isinstance(data[0], Container):
+        options["parameter"] = _with_entropy_as_power(options["parameter"], data[0])
     return options
 
 
