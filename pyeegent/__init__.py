@@ -26,13 +26,10 @@ from pyeegent.fieldtrip.neighbours import ft_prepare_neighbours
 from pyeegent.fieldtrip.networks import ft_connectivityanalysis, ft_networkanalysis
 from pyeegent.fieldtrip.preprocessing import ft_preprocessing
 from pyeegent.fieldtrip.resampling import ft_resampledata
+from pyeegent.fieldtrip.selection import ft_selectdata
 from pyeegent.fieldtrip.statistics import ft_freqstatistics, ft_timelockstatistics
-from pyeegent.fieldtrip.trials import (
-    ft_appenddata,
-    ft_redefinetrial,
-    ft_selectdata,
-    ft_timelockanalysis,
-)
+from pyeegent.fieldtrip.timelock import ft_timelockanalysis
+from pyeegent.fieldtrip.trials import ft_appenddata, ft_redefinetrial
 from pyeegent.io.export import export
 from pyeegent.io.hdf5 import load, save
 from pyeegent.io.mne_objects import from_mne, to_mne

@@ -56,6 +56,7 @@ def examples(kind):
         name: values
         for name, declared in kind._declared.items()
         if declared.bearing is not Bearing.NONE and (values := accepted(name, declared))
+        if not name.startswith("avgover")  # a mean has labels of its own
     }
     # Permutations only cost time here.
     fixed = {"numrandomization": 1} if choices.pop("numrandomization", None) else {}

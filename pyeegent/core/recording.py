@@ -38,6 +38,9 @@ MOST_PADDING = 50
 
 def as_recording(data: Any) -> xr.DataArray:
     """Check the contract, and give a view over trial x channel x time."""
+    if isinstance(data, xr.Dataset) and "avg" in data and set(data["avg"].dims) == set(DIMS):
+        data = data["avg"].drop_attrs(deep=False).assign_attrs(data.attrs)  # an ERP's kept trials
+        data.name = None
     if not isinstance(data, xr.DataArray):
         cure = (
             "A Dataset is a result; pick one of its variables."

@@ -7,7 +7,7 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent._messages import listing, suggestion, warn
-from pyeegent.core.results import ENTROPIES
+from pyeegent.core.results import ENTROPIES, ROUNDED
 from pyeegent.core.times import on_one_axis
 from pyeegent.core.windows import check_latency
 from pyeegent.kernels.pools import Indices
@@ -24,6 +24,9 @@ def candidates(parameter: str | None) -> tuple[str, ...]:
 
 def main_variable(result: Any, parameter: str | None = None) -> xr.DataArray:
     """The variable that the user picked, or else the result's measure."""
+    if parameter == "trial" and "trial" in getattr(result, "dims", ()):
+        # FieldTrip's name for the trials of an ERP, which is that of their dimension here.
+        parameter = "avg" if isinstance(result, xr.Dataset) else None
     if isinstance(result, xr.DataArray):
         if parameter not in (None, result.name):
             raise ValueError(
@@ -143,17 +146,20 @@ def nearest_bins(data: xr.DataArray | xr.Dataset, axis: str, limits: Any, name: 
     label = "timescale" if dim == "scale" else dim
     if label not in data.coords or data[label].dims != (dim,):
         raise ValueError(f"{name} selects scales by the coordinate timescale (ms), which is lost.")
-    ticks = np.asarray((on_one_axis(data, name) if timed else data)[label].values, np.float64)
+    labels = np.asarray((on_one_axis(data, name) if timed else data)[label].values, np.float64)
     if timed:
-        _refuse_milliseconds(name, ends, ticks)
+        _refuse_milliseconds(name, ends, labels)
     elif dim == "scale":
         _warn_of_scale_numbers(name, ends, data)
-    order = np.argsort(ticks, kind="stable")
-    rising = rounded_times(ticks[order]) if timed else ticks[order]
+    rounded = data.coords.get(ROUNDED.get(dim, ""))  # FieldTrip knows only these
+    ticks = rounded.values if rounded is not None and rounded.dims == (dim,) else labels
+    ticks = rounded_times(ticks) if timed else ticks
+    rising = np.unique(ticks)
     # One value may lie half a step outside, and a range must overlap.
-    steps = np.diff(rising) if ends[0] == ends[1] and ticks.size > 1 else np.zeros(1)
-    slack = _TIME_STEP if timed else _SLACK
-    if ends[1] < rising[0] - steps[0] / 2 - slack or ends[0] > rising[-1] + steps[-1] / 2 + slack:
-        raise ValueError(f"{name}={ends} lies outside the data: {_extent(label, ticks)}.")
-    first, last = (nearest_tick(rising, end) for end in ends)
-    return np.sort(order[first : last + 1])
+    steps = np.diff(rising) if ends[0] == ends[1] and rising.size > 1 else np.zeros(1)
+    low = min(rising[0] - steps[0] / 2, labels.min()) - _SLACK
+    high = max(rising[-1] + steps[-1] / 2, labels.max()) + _SLACK
+    if ends[1] < low or ends[0] > high:
+        raise ValueError(f"{name}={ends} lies outside the data: {_extent(label, labels)}.")
+    first, last = (rising[nearest_tick(rising, end)] for end in ends)
+    return np.flatnonzero((ticks >= first) & (ticks <= last))

@@ -1,38 +1,102 @@
-"""Twins of FieldTrip's functions that cut, select, join and average trials."""
+"""Twins of FieldTrip's functions that cut and join trials."""
+
+from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from pyeegent import _checks
-from pyeegent.analysis.timelock import TimelockAnalysis
-from pyeegent.core.analysis import CfgLike, check_names
-from pyeegent.core.history import Container
+from pyeegent._messages import warn
+from pyeegent.core.analysis import Analysis, CfgLike, check_names
 from pyeegent.core.identity import labels_with, values_by_trial
 from pyeegent.core.labels import canonical
 from pyeegent.core.recording import as_recording, channel_labels, sampling_rate
 from pyeegent.core.selection import pick_trials
 from pyeegent.fieldtrip.cfg import from_matlab, take
 from pyeegent.fieldtrip.twin import twin
-from pyeegent.preprocessing import (
-    AppendData,
-    CutPieces,
-    DefineTrials,
-    Realign,
-    SelectData,
-)
+from pyeegent.preprocessing import AppendData, CutPieces, DefineTrials, Realign, SelectData
+from pyeegent.preprocessing.continuous import JoinPieces
+from pyeegent.preprocessing.cropping import CropTrials, for_each_trial
+from pyeegent.preprocessing.placement import round_half_up
 
-_REDEFINITIONS = ("trl", "toilim", "offset", "length")
+_CROPS = ("toilim", "begsample", "endsample")
+_WAYS = ("trl", "toilim", "begsample", "offset", "length", "continuous")
+_KNOWN = dict.fromkeys([*_WAYS, "endsample", "overlap", "trials", "minlength"])
+_FEW_SAMPLES = 3
+
+
+def _matlab_round(values: Any) -> Any:
+    """Halves go away from zero, and what is a rounding error short of a half does not."""
+    whole = np.trunc(values)
+    return whole + np.sign(values) * (np.abs(values - whole) >= 0.5)
+
+
+def _by_position(name: str, given: Any, data: xr.DataArray) -> Any:
+    by_label = labels_with(name, given)
+    return given if by_label is None else values_by_trial(data, by_label, name)
+
+
+def _realignment(options: dict[str, Any], data: xr.DataArray) -> Analysis:
+    offsets = np.array(
+        _checks.vector(_checks.number(), fractions=False)("offset", options["offset"])
+    )
+    if (offsets % 1).any() and np.abs(offsets).max() < _FEW_SAMPLES:
+        warn("offset is rounded to whole samples, but looks like seconds. Multiply it by the rate.")
+    if offsets.size > 1:
+        trials = pick_trials(data, options.get("trials", "all"))
+        offsets = for_each_trial("offset", offsets, len(data), trials)
+    return Realign(zero=-_matlab_round(offsets) / sampling_rate(data))
+
+
+def _pieces(options: dict[str, Any], fsample: float) -> Analysis:
+    """Where half a sample is rounded otherwise in FieldTrip, its whole samples are asked for."""
+    asked = CutPieces(take(options, "length", "overlap"))
+    size = max(_matlab_round(asked.length * fsample), 1)
+    stride = max(_matlab_round((1 - asked.overlap) * size), 1)
+    return CutPieces(
+        length=asked.length if round_half_up(asked.length * fsample) == size else size / fsample,
+        overlap=asked.overlap
+        if max(round_half_up(size * (1 - asked.overlap)), 1) == stride
+        else 1 - stride / size,
+    )
+
+
+def _redefinition(options: dict[str, Any], data: xr.DataArray) -> list[Analysis]:
+    """The steps for FieldTrip's options, in its order."""
+    if take(options, *_CROPS):
+        return [CropTrials(take(options, *_CROPS, "trials", "minlength"))]
+    steps: list[Analysis] = [SelectData(trials=options["trials"])] if "trials" in options else []
+    if "trl" in options:
+        steps.append(DefineTrials(trl=options["trl"], keeptrialinfo=len(options["trl"][0]) == 3))
+    elif "offset" in options:
+        steps.append(_realignment(options, data))
+    elif "length" in options:
+        steps.append(_pieces(options, sampling_rate(data)))
+    elif "continuous" in options:
+        steps.append(JoinPieces())
+    if "minlength" in options:
+        steps.append(SelectData(minlength=options["minlength"]))
+    return steps
 
 
 @twin()
 def ft_redefinetrial(cfg: CfgLike, data: xr.DataArray) -> xr.DataArray:
-    """Cut, crop or shift trials, called as in MATLAB.
+    """Cut, crop, shift or rejoin trials, called as in MATLAB.
 
     Parameters
     ----------
     cfg : dict or path
-        One of `trl` (samples from 1), `toilim` (s), `offset` (samples added to each time axis)
-        and `length` (s, with `overlap`). Also `trials` (from 1) and `minlength` (s).
+        One of these:
+
+        - `trl`: rows of first and last sample (from 1) and offset. Further columns replace
+          `trialinfo`.
+        - `toilim`: two times in seconds, or two for each trial.
+        - `begsample` with `endsample`: samples from 1 at each trial's start; one, or one each.
+        - `offset`: samples to add to the time axes, rounded; one, or one each.
+        - `length` in seconds, with the share `overlap`.
+        - ``continuous='yes'``: joins the trials that touch or overlap in the recording.
+
+        `trials` (from 1) comes first, and `minlength` (seconds, or 'maxperlen') last.
     data : xarray.DataArray, shape (trial, channel, time)
 
     Returns
@@ -47,67 +111,34 @@ def ft_redefinetrial(cfg: CfgLike, data: xr.DataArray) -> xr.DataArray:
     array([[ 1.,  2.,  3., nan],
            [ 5.,  6.,  7.,  8.]])
     """
-    options, data = from_matlab(cfg), as_recording(data)
-    known = dict.fromkeys([*_REDEFINITIONS, "overlap", "trials", "minlength"])
-    check_names("ft_redefinetrial", options, known)
-    if len(take(options, *_REDEFINITIONS)) > 1 or not options:
-        raise ValueError("ft_redefinetrial takes one of trl, toilim, offset and length at a time.")
-    count = data.sizes["trial"]
-    if "offset" in options:
-        given = options["offset"]
-        if (by_label := labels_with("offset", given)) is not None:
-            given = values_by_trial(data, by_label, "offset")
-        offsets = np.array(_checks.vector(_checks.integer(), fractions=False)("offset", given))
-    if "trials" in options:
-        selection = SelectData(trials=options["trials"])
-        if "offset" in options and offsets.size == count:  # one for each trial before selection
-            offsets = offsets[pick_trials(data, selection.trials)]
-        data = as_recording(selection.run(data))
-    if "trl" in options:
-        data = DefineTrials(trl=options["trl"]).run(data)
-    if "offset" in options:
-        data = Realign(zero=-offsets / sampling_rate(data)).run(data)
-    if pieces := take(options, "length", "overlap"):
-        data = CutPieces(pieces).run(data)
-    if take(options, "toilim", "minlength"):
-        crop = SelectData(latency=options.get("toilim"), minlength=options.get("minlength"))
-        data = as_recording(crop.run(data))
+    data = as_recording(data)
+    options = from_matlab(cfg, data)
+    check_names("ft_redefinetrial", options, _KNOWN)
+    if not _checks.flag("continuous", options.get("continuous", False)):
+        options.pop("continuous", None)
+    if "length" not in options and _checks.number()("overlap", options.pop("overlap", 0)):
+        raise ValueError("overlap needs length, the seconds in a piece.")
+    if len(take(options, *_WAYS)) > 1 or not options:
+        raise ValueError(
+            "ft_redefinetrial takes one of trl, toilim, begsample, offset, length and continuous "
+            "at a time."
+        )
+    for name, given in take(options, "offset", "begsample", "endsample").items():
+        options[name] = _by_position(name, given, data)
+    for step in _redefinition(options, data):
+        data = step.run(data)
     return data
 
 
-@twin()
-def ft_selectdata(cfg: CfgLike, data: Container) -> Container:
-    """Keep some channels, trials and times, called as in MATLAB.
-
-    Parameters
-    ----------
-    cfg : dict or path
-        The options of `preprocessing.SelectData`, except that `trials` counts from 1.
-    data : xarray.DataArray or xarray.Dataset
-        A recording or a result.
-
-    Returns
-    -------
-    xarray.DataArray or xarray.Dataset
-
-    Examples
-    --------
-    >>> import pyeegent as pe
-    >>> data = pe.simulate.irregularity_task(n_trials=4, seed=0)
-    >>> pe.ft_selectdata({"trials": [1, 4], "channel": "Fz"}, data).trial.values
-    array([0, 3])
-    """
-    return SelectData(from_matlab(cfg)).run(data)
-
-
-@twin()
+@twin("tolerance", "appendsens")
 def ft_appenddata(cfg: CfgLike, *data: xr.DataArray) -> xr.DataArray:
     """Join recordings along trials, or along channels if they share none, as in MATLAB.
 
     Parameters
     ----------
     cfg : dict or path or None
-        `appenddim`, "rpt" or "chan", overrides that choice.
+        `appenddim`, "rpt" or "chan", overrides that choice. `keepsampleinfo` is as in
+        `preprocessing.AppendData`, and "ifmakessense" by default.
     *data : xarray.DataArray, shape (trial, channel, time)
 
     Returns
@@ -121,36 +152,11 @@ def ft_appenddata(cfg: CfgLike, *data: xr.DataArray) -> xr.DataArray:
     >>> pe.ft_appenddata({}, data, data).shape
     (8, 19, 641)
     """
-    options = from_matlab(cfg)
+    options = {"appenddim": "auto", "keepsampleinfo": "ifmakessense"} | from_matlab(cfg)
+    if not data:
+        raise ValueError("ft_appenddata needs recordings, as in ft_appenddata(cfg, *recordings).")
     labels = [canonical(x) for part in data for x in channel_labels(as_recording(part))]
-    options.setdefault("appenddim", "channel" if len(set(labels)) == len(labels) else "trial")
-    return AppendData(options).run(*data)
-
-
-@twin()
-def ft_timelockanalysis(cfg: CfgLike, data: xr.DataArray) -> xr.Dataset:
-    """The event-related potential, called as in MATLAB.
-
-    Parameters
-    ----------
-    cfg : dict or path
-        The options of `TimelockAnalysis`, except that `trials` counts from 1. A recording is
-        already what ``keeptrials='yes'`` would give, so only "no" is accepted.
-    data : xarray.DataArray, shape (trial, channel, time)
-
-    Returns
-    -------
-    xarray.Dataset, shape (channel, time)
-        `avg`, `var` and `dof`.
-
-    Examples
-    --------
-    >>> import pyeegent as pe
-    >>> data = pe.simulate.irregularity_task(n_trials=4, seed=0)
-    >>> int(pe.ft_timelockanalysis({"trials": "1:3"}, data).dof.max())
-    3
-    """
-    options = from_matlab(cfg)
-    if _checks.flag("keeptrials", options.pop("keeptrials", False)):
-        raise ValueError("A recording is already trial x channel x time. Use ft_selectdata on it.")
-    return TimelockAnalysis(options).run(data)
+    if options["appenddim"] == "auto":
+        options["appenddim"] = "channel" if len(set(labels)) == len(labels) else "trial"
+    append = AppendData(options)
+    return append.run(*data) if data[1:] else as_recording(data[0]).copy()

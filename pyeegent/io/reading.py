@@ -18,7 +18,7 @@ from pyeegent.core.recording import DIMS, as_recording, channel_types, sampling_
 from pyeegent.core.selection import pick_channels
 from pyeegent.core.text import PathLike
 from pyeegent.core.times import time_shifts
-from pyeegent.core.windows import Timeline
+from pyeegent.core.windows import Timeline, check_latency
 from pyeegent.io import hdf5
 from pyeegent.io.assembly import assemble, open_source, with_distinct_labels
 from pyeegent.io.bids.sidecars import sidecars_of, with_sidecars
@@ -194,6 +194,7 @@ def read(
     (3, 2, 129)
     """
     # The history names the selection as a step, so that a replay repeats it.
+    latency = None if latency is None else check_latency("latency", latency)
     selection: Any = Analysis._by_name["SelectData"](channel=channel, latency=latency)
     selects = selection != type(selection)()
     file, options = existing_recording(path), _checked(variable, fsample, orientation)

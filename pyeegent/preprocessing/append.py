@@ -1,6 +1,7 @@
 """Joining recordings."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import xarray as xr
@@ -10,7 +11,7 @@ from pyeegent._messages import listing, warn
 from pyeegent.core.alignment import align_axis, align_channels
 from pyeegent.core.analysis import Analysis
 from pyeegent.core.declarations import Bearing, Flow, Kind, option
-from pyeegent.core.history import history
+from pyeegent.core.history import history, origin_identity
 from pyeegent.core.joins import check_units, joined_attrs, joined_coords
 from pyeegent.core.likeness import unlike_histories
 from pyeegent.core.recording import (
@@ -90,6 +91,16 @@ def _append_channels(parts: Sequence[xr.DataArray], names: Sequence[str]) -> xr.
     return as_recording(xr.DataArray(values, further | coords, DIMS))
 
 
+def _check_keeping(name: str, value: Any) -> Any:
+    return _checks.choice("yes", "no", "ifmakessense")(name, "yes" if value is True else value)
+
+
+def _share_a_clock(parts: Sequence[xr.DataArray]) -> bool:
+    """Whether all parts have onsets, and are known to come from one recording."""
+    origins = {origin_identity(part) for part in parts}
+    return len(origins) == 1 and None not in origins and all("onset" in x.coords for x in parts)
+
+
 class AppendData(Analysis):
     """Join recordings along their trials or their channels.
 
@@ -105,6 +116,10 @@ class AppendData(Analysis):
         Options as a mapping or a YAML file. Keywords override it.
     appenddim : {"trial", "channel"}
         The dimension that grows. FieldTrip's "rpt" and "chan" mean the same.
+    keepsampleinfo : {"yes", "no", "ifmakessense"}, optional
+        "yes" also keeps `onset`, so that events, `trl` and artifacts can still be placed: say it
+        only of parts of one recording. "ifmakessense" does so if their histories show that they
+        are. "no" drops `source_onset` too.
 
     Examples
     --------
@@ -119,6 +134,7 @@ class AppendData(Analysis):
         "trial",
         bearing=Bearing.SELECTION,
     )
+    keepsampleinfo: str | None = option(_check_keeping, bearing=Bearing.SELECTION)
 
     _alters = False
     _flow = Flow(Kind.SEVERAL, Kind.RECORDING)
@@ -135,11 +151,16 @@ class AppendData(Analysis):
         if not np.allclose(rates, rates[0], rtol=1e-9):
             raise ValueError(f"The recordings' sampling rates differ: {rates} Hz. Resample first.")
         names = [f"recording {k}" for k in range(len(parts))]
+        if self.keepsampleinfo == "no":
+            parts = [x.drop_vars(["onset", "source_onset"], errors="ignore") for x in parts]
         append = _append_trials if self.appenddim == "trial" else _append_channels
         joined = append(parts, names).rename(data.name).assign_attrs(joined_attrs(parts))
         if any(PACKED in part.attrs for part in parts):
             joined.attrs[PACKED] = "yes"
         if self.appenddim == "trial":
             unlike_histories(parts, names, blank_is_raw=True)
+            sensible = self.keepsampleinfo == "ifmakessense" and _share_a_clock(parts)
+            if (sensible or self.keepsampleinfo == "yes") and "source_onset" in joined.coords:
+                joined = joined.assign_coords(onset=joined["source_onset"].variable)
         histories = [[step._asdict() for step in history(part)] for part in others]
         return self._recorded(joined, data, outcome={"other_histories": histories})

@@ -1,5 +1,6 @@
 """Cutting a recording into trials."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -35,7 +36,7 @@ from pyeegent.preprocessing.steps import cut_apart, rebuild, recorded_pieces
 Table = tuple[tuple[float, ...], ...]
 _TRL_COLUMNS = (("begsample", "endsample", "offset"), ("begin", "end", "offset"))
 # Coordinates that speak of a trial's time zero, and so are false of a trial that is cut from it.
-_OF_THE_OLD_ZERO = ("onset", "source_onset", "shift", "event_sample")
+OF_THE_OLD_ZERO = ("onset", "source_onset", "shift", "event_sample")
 
 
 def _cells(value: Any) -> tuple[NDArray[np.float64], dict[int, list[str]]]:
@@ -94,7 +95,7 @@ def _check_same_samples(data: xr.DataArray, rows: Indices, columns: Indices, len
             )
 
 
-def _disputed(data: xr.DataArray, rivals: list[Indices]) -> list[Any]:
+def disputed_coords(data: xr.DataArray, rivals: list[Indices]) -> list[Any]:
     """The trial coordinates on which trials that hold the same new trial do not agree."""
     rivals = [rows for rows in rivals if rows.size > 1]
     heads = np.array([rows[0] for rows in rivals for _ in rows], np.int64)
@@ -127,6 +128,8 @@ class DefineTrials(Analysis):
     trl : array_like, shape (n_trials, 3 or more), optional
         In place of events: first and last sample (from 0, both included), the first one's offset
         from time zero in samples, and any trial information.
+    keeptrialinfo : bool
+        Whether trials inherit the `trialinfo` columns of the trials that they are cut from.
 
     Examples
     --------
@@ -144,6 +147,7 @@ class DefineTrials(Analysis):
     prestim: float = option(_checks.number(least=-1e6, most=1e6))
     poststim: float = option(_checks.number(least=-1e6, most=1e6))
     trl: Table | None = option(check_trl, personal=always, instead="events")
+    keeptrialinfo: bool = option(_checks.flag, True, bearing=Bearing.SELECTION)
 
     _flow = TRIAL_STEP
 
@@ -237,8 +241,12 @@ class DefineTrials(Analysis):
         own = trial_coords(
             {name: np.asarray(x)[kept] for name, x in information.items()}, len(kept)
         )
-        stale = [name for name in _OF_THE_OLD_ZERO if name in data.coords]
-        disputed = [x for x in _disputed(data, rivals) if x not in ("trial", START, *stale, *own)]
+        stale = [name for name in OF_THE_OLD_ZERO if name in data.coords]
+        if not self.keeptrialinfo:
+            stale += [str(x) for x in data.coords if re.fullmatch(r"trialinfo(_\d+)?", str(x))]
+        disputed = [
+            x for x in disputed_coords(data, rivals) if x not in ("trial", START, *stale, *own)
+        ]
         if told := [name for name in disputed if name != "from_trial"]:
             warn(
                 f"The new trials do not inherit {listing(told)}: the trials that they lie in "

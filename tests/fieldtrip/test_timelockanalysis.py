@@ -1,0 +1,49 @@
+"""ft_timelockanalysis beyond FieldTrip's stored results."""
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import pyeegent as pe
+
+TRIALS = [5 + np.random.default_rng(n).normal(size=(2, n)) for n in (30, 24, 27)]
+DATA = pe.from_array(TRIALS, 10, ["Fz", "Cz"], [-1, -0.5, -1], trialinfo={"rt": [1, 2, 3]})
+
+
+def test_kept_trials_serve_as_a_recording():
+    kept = pe.ft_timelockanalysis({"keeptrials": "yes", "latency": "minperiod"}, DATA)
+    xr.testing.assert_equal(kept.avg, DATA.sel(time=slice(-0.5, 1.6)))
+    again = pe.ft_timelockanalysis({"trials": [1, 3]}, kept)
+    np.testing.assert_allclose(again.avg, kept.avg[::2].mean("trial"))
+    xr.testing.assert_identical(pe.replay(again, DATA), again)
+    assert pe.ft_redefinetrial({"toilim": [0, 1]}, kept).shape == (3, 2, 11)
+
+
+def test_the_covariance_is_pooled_over_its_own_window():
+    cfg = {"covariance": "yes", "covariancewindow": "prestim", "latency": [0.5, 1]}
+    before = [x[:, :n] for x, n in zip(TRIALS, (11, 6, 11), strict=True)]
+    each = [np.cov(x) for x in before]
+    np.testing.assert_allclose(
+        pe.ft_timelockanalysis(cfg, DATA)["cov"], np.average(each, 0, [10, 5, 10])
+    )
+    np.testing.assert_allclose(pe.ft_timelockanalysis(cfg | {"keeptrials": 1}, DATA)["cov"], each)
+    joined = np.hstack(before)
+    raw = pe.ft_timelockanalysis(cfg | {"removemean": "no"}, DATA)
+    np.testing.assert_allclose(raw["cov"], joined @ joined.T / 28)
+    with pytest.raises(ValueError, match="Cz has gaps"):
+        pe.ft_timelockanalysis(cfg, DATA.where((DATA.time != 0) | (DATA.channel == "Fz")))
+
+
+def test_without_nanmean_a_gap_spoils_the_mean_but_padding_does_not():
+    data = DATA.where((DATA.time != 0) | (DATA.trial != 1))
+    found = pe.ft_timelockanalysis({"nanmean": "no", "normalizevar": "N", "removemean": "no"}, data)
+    np.testing.assert_allclose(found.avg, data.mean("trial").where(data.time != 0))
+    np.testing.assert_allclose(found["var"], data.var("trial").where(data.time != 0), atol=1e-12)
+
+
+def test_preprocessing_comes_first_from_either_place():
+    cfg = {"demean": "yes", "baselinewindow": [-0.5, 0]}
+    expected = (DATA - DATA.sel(time=slice(-0.5, 0)).mean("time")).sel(time=slice(0.5, 1))
+    for given in cfg, {"preproc": cfg}:
+        found = pe.ft_timelockanalysis(given | {"latency": [0.5, 1]}, DATA)
+        np.testing.assert_allclose(found.avg, expected.mean("trial"))
