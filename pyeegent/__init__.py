@@ -9,7 +9,7 @@ from pyeegent.analysis.baseline import BaselineChange
 from pyeegent.analysis.connectivity import ConnectivityAnalysis
 from pyeegent.analysis.entropy.analysis import EntropyAnalysis
 from pyeegent.analysis.entropy.signal_sd import SignalSD
-from pyeegent.analysis.frequency import FrequencyAnalysis
+from pyeegent.analysis.frequency.analysis import FrequencyAnalysis
 from pyeegent.analysis.network import NetworkAnalysis
 from pyeegent.analysis.timelock import TimelockAnalysis
 from pyeegent.analysis.variability import FlexibilityAnalysis, VariabilityAnalysis

@@ -62,11 +62,11 @@ def test_groups_trials_bands_and_windows_by_frequency_agree():
     xr.testing.assert_allclose(each.groupby("condition").mean(), grouped.powspctrm)
     assert grouped.band.values.tolist() == list(bands)
     np.testing.assert_allclose(grouped.bandpower[:, 0], grouped.powspctrm[:, :2].mean("freq"))
-    cfg = options | {"taper": "hanning", "t_ftimwin": [0.5, 0.5, 0.3, 0.3], "trials": "1:2:11"}
-    twin = pe.ft_freqanalysis(cfg, data).powspctrm
-    np.testing.assert_allclose(twin[:, :2], grouped.powspctrm.sel(condition="go")[:, :2])
+    cfg = options | {"timwin": [0.5, 0.5, 0.3, 0.3]}
+    mixed = pe.FrequencyAnalysis(cfg, trials=range(0, 12, 2)).run(data).powspctrm
+    np.testing.assert_allclose(mixed[:, :2], grouped.powspctrm.sel(condition="go")[:, :2])
     short = pe.FrequencyAnalysis(options, timwin=0.3, trials=range(0, 12, 2)).run(data)
-    np.testing.assert_allclose(twin[:, 2:], short.powspctrm[:, 2:])
+    np.testing.assert_allclose(mixed[:, 2:], short.powspctrm[:, 2:])
 
 
 def test_gaps_spoil_only_their_windows():
@@ -103,7 +103,7 @@ def test_less_than_a_cycle_warns_and_the_twin_refuses_other_methods():
     with pytest.warns(UserWarning, match="less than a cycle of 1.0 Hz"):
         pe.FrequencyAnalysis(toi=0, foi=[1, 2]).run(trials())
     with pytest.raises(ValueError, match="mtmconvol"):
-        pe.ft_freqanalysis({"toi": 0, "method": "wavelet"}, trials())
+        pe.ft_freqanalysis({"toi": 0, "method": "hilbert"}, trials())
 
 
 def test_signal_sd_is_that_of_the_pooled_windows(backend):

@@ -101,8 +101,8 @@ def test_ft_selectdata_counts_trials_from_one():
 def test_ft_freqanalysis_takes_slepian_tapers_by_default():
     data = trials(2)
     cfg = {"toi": 0, "foi": 20, "t_ftimwin": 0.25, "tapsmofrq": 8, "trials": 2, "polyremoval": -1}
-    tapers = scipy.signal.windows.dpss(33, 33 * 8 / 128, 3)
-    expected = literal.power(data.values[1, :, 48:81], 128, tapers, 20) * 128 / 33
+    tapers = scipy.signal.windows.dpss(32, 32 * 8 / 128, 3)
+    expected = literal.power(data.values[1, :, 49:81], 128, tapers, 30 * 128 / 193) * 128 / 32
     np.testing.assert_allclose(pe.ft_freqanalysis(cfg, data).powspctrm[:, 0, 0], expected)
 
 

@@ -1,0 +1,1 @@
+"""Power: in sliding windows, in wavelets, and of whole trials."""
