@@ -19,9 +19,11 @@ from pyeegent.core.history import history
 from pyeegent.core.montage import channel_positions
 from pyeegent.core.neighbours import channel_neighbours
 from pyeegent.core.recipes import replay
+from pyeegent.fieldtrip.baselines import ft_freqbaseline, ft_timelockbaseline
 from pyeegent.fieldtrip.definition import ft_definetrial
+from pyeegent.fieldtrip.descriptives import ft_freqdescriptives
 from pyeegent.fieldtrip.entropy import ft_entropyanalysis, ft_permentropyanalysis
-from pyeegent.fieldtrip.frequency import ft_freqanalysis, ft_freqbaseline
+from pyeegent.fieldtrip.frequency import ft_freqanalysis
 from pyeegent.fieldtrip.neighbours import ft_prepare_neighbours
 from pyeegent.fieldtrip.networks import ft_connectivityanalysis, ft_networkanalysis
 from pyeegent.fieldtrip.preprocessing import ft_preprocessing
@@ -65,6 +67,7 @@ __all__ = [
     "ft_entropyanalysis",
     "ft_freqanalysis",
     "ft_freqbaseline",
+    "ft_freqdescriptives",
     "ft_freqstatistics",
     "ft_networkanalysis",
     "ft_permentropyanalysis",
@@ -74,6 +77,7 @@ __all__ = [
     "ft_resampledata",
     "ft_selectdata",
     "ft_timelockanalysis",
+    "ft_timelockbaseline",
     "ft_timelockstatistics",
     "history",
     "load",

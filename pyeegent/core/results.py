@@ -26,6 +26,7 @@ ROUNDED = {"freq": "freq_rounded", "time": "time_rounded"}
 _PURE_UNITS = ("nats", "normalised", "%")
 _PURE_VARIABLES = (
     *(*ENTROPIES, "matches_m", "matches_m1", "ntrials", "dof"),
+    *(f"{name}sem" for name in ENTROPIES),
     *("weight", "strength", "clustering", "local_efficiency", "stat", "rho", "prob", "mask"),
 )
 

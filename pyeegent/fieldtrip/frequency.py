@@ -1,4 +1,4 @@
-"""Twins of FieldTrip's spectral functions."""
+"""The twin of ``ft_freqanalysis``."""
 
 from typing import Any
 
@@ -6,12 +6,10 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent._messages import listing, warn
-from pyeegent.analysis.baseline import BaselineChange
 from pyeegent.analysis.frequency import options as checks
 from pyeegent.analysis.frequency.analysis import PER_FOI, FrequencyAnalysis
 from pyeegent.analysis.frequency.grid import multiples
 from pyeegent.core.analysis import CfgLike
-from pyeegent.core.history import SameContainer
 from pyeegent.core.recording import as_recording, sampling_rate
 from pyeegent.fieldtrip.cfg import from_matlab
 from pyeegent.fieldtrip.twin import twin
@@ -143,28 +141,3 @@ def ft_freqanalysis(cfg: CfgLike, data: xr.DataArray) -> xr.Dataset:
         )
         options["foi"] = multiples(timwin, sampling_rate(as_recording(data)), None)
     return FrequencyAnalysis({"pad": "maxperlen"} | options | {"method": method}).run(data)
-
-
-@twin()
-def ft_freqbaseline(cfg: CfgLike, data: SameContainer) -> SameContainer:
-    """A result's change from its baseline, called as in MATLAB.
-
-    Parameters
-    ----------
-    cfg : dict or path
-        The options of `BaselineChange`.
-    data : xarray.Dataset or xarray.DataArray, shape (channel, freq, time)
-
-    Returns
-    -------
-    xarray.Dataset or xarray.DataArray, shape (channel, freq, time)
-        As from `BaselineChange.run`.
-
-    Examples
-    --------
-    >>> import xarray as xr, pyeegent as pe
-    >>> power = xr.DataArray([2, 3], {"time": [-0.3, 0.3]})
-    >>> pe.ft_freqbaseline({"baseline": [-0.5, 0], "baselinetype": "relchange"}, power).values
-    array([0. , 0.5])
-    """
-    return BaselineChange(from_matlab(cfg, data)).run(data)
