@@ -14,6 +14,7 @@ from pyeegent.core.selection import pick_channels
 from pyeegent.core.windows import Timeline
 from pyeegent.fieldtrip.cfg import from_matlab, take
 from pyeegent.fieldtrip.channels import as_labels
+from pyeegent.fieldtrip.events import FILE_FIELDS, file_of
 from pyeegent.fieldtrip.references import reference_steps
 from pyeegent.fieldtrip.signal import (
     SIGNAL_OPTIONS,
@@ -25,13 +26,13 @@ from pyeegent.fieldtrip.signal import (
 from pyeegent.fieldtrip.twin import twin
 from pyeegent.io.reading import open_recording, read
 from pyeegent.preprocessing import DefineTrials, SelectData
+from pyeegent.preprocessing.epoch_onsets import CountEpochs, lacks_onsets
 from pyeegent.preprocessing.nesting import OnAverages, as_trials
 from pyeegent.preprocessing.padding import WithPadding
 from pyeegent.preprocessing.steps import run_in_turn
 
 __all__ = ["ft_preprocessing", "signal_steps"]
 
-_FILES = ("dataset", "headerfile", "datafile")
 _PADDING = ("padding", "padtype", "paddir")
 # FieldTrip's options that change no number here, with the settings of which that is true.
 _FIXED = {
@@ -54,7 +55,7 @@ _FIXED = {
     ),
 }
 _KNOWN = dict.fromkeys(
-    [*_FILES, "trl", "trialdef", "channel", "trials", *SIGNAL_OPTIONS, *_PADDING, *_FIXED]
+    [*FILE_FIELDS, "trl", "trialdef", "channel", "trials", *SIGNAL_OPTIONS, *_PADDING, *_FIXED]
 )
 # What defining trials and finding artifacts leave in a cfg, and hints to FieldTrip's readers.
 _LEFTOVERS = (
@@ -65,8 +66,8 @@ _LEFTOVERS = (
 
 def _checked(cfg: CfgLike, data: Container | None) -> dict[str, Any]:
     options = from_matlab(cfg) if data is None else from_matlab(cfg, data)
-    check_names("ft_preprocessing", options, _KNOWN | dict.fromkeys(_LEFTOVERS))
-    if (data is None) != bool(take(options, *_FILES)):
+    check_names("ft_preprocessing", options, _KNOWN)
+    if (data is None) != bool(take(options, *FILE_FIELDS)):
         raise ValueError("ft_preprocessing needs either data or cfg['dataset'], and not both.")
     if data is None and "trialdef" in options and "trl" not in options:
         raise ValueError("cfg has trialdef but no trl. Call cfg = ft_definetrial(cfg) first.")
@@ -78,13 +79,13 @@ def _checked(cfg: CfgLike, data: Container | None) -> dict[str, Any]:
 
 def _file(options: dict[str, Any]) -> Any:
     """The file to open. Our readers find a recording's other files from its header."""
-    given = take(options, *_FILES)
+    given = take(options, *FILE_FIELDS)
     if "dataset" not in given and len({Path(x).with_suffix("") for x in given.values()}) > 1:
         raise ValueError(
             "headerfile and datafile have different names, but only the data that a header belongs "
             "to can be read. Give that header as dataset."
         )
-    return next(iter(given.values()))
+    return file_of(given)
 
 
 def _dataset(options: dict[str, Any]) -> Any:
@@ -116,7 +117,7 @@ def _padding(options: dict[str, Any], active: Switches) -> dict[str, Any]:
         return {}
     if padding["padtype"] != "data" or "trl" in options:
         return padding | (take(options, "trl") if padding["padtype"] == "data" else {})
-    if take(options, *_FILES):
+    if take(options, *FILE_FIELDS):
         warn("padding has no effect without trl, as nothing lies beside a whole recording.")
         return {}
     if "padtype" in options:
@@ -202,6 +203,8 @@ def ft_preprocessing(cfg: CfgLike, data: Container | None = None) -> Any:
     padding, found = _padding(options, active), as_recording(source)
     kept = found.values if data is not None or edits_since_last_step(found) else None
     del source  # so that the whole recording can go once it is cut
+    if data is None and "trl" in options and lacks_onsets(found):
+        found = CountEpochs().run(found)
     # Trials that are padded with their neighbours are cut by that step, and selected after it.
     last = take(options, "trials") if "trl" in padding else {}
     if "trl" in options and "trl" not in padding:

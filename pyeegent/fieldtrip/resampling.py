@@ -22,7 +22,6 @@ _FORMER_NAMES = {"blc": "demean", "resamplemethod": "method", "fsample": "resamp
 _KNOWN = dict.fromkeys(
     ["resamplefs", "method", "trials", "detrend", "demean", "baselinewindow", *_LOWPASS]
 )
-_LEFTOVERS = ("resample", "origfs")
 
 
 def _checked(cfg: CfgLike) -> dict[str, Any]:
@@ -37,7 +36,7 @@ def _checked(cfg: CfgLike) -> dict[str, Any]:
             "sampleindex='yes' is not needed: data.onset + data.time is the second of the "
             "recording at any rate. Leave it out."
         )
-    check_names("ft_resampledata", options, _KNOWN | dict.fromkeys(_LEFTOVERS))
+    check_names("ft_resampledata", options, _KNOWN)
     return options
 
 
@@ -57,7 +56,7 @@ def _steps(options: dict[str, Any], data: xr.DataArray) -> list[Analysis]:
     return [*steps, *filter_steps(switched_on(take(options, *_LOWPASS))), resample]
 
 
-@twin(*_LEFTOVERS)
+@twin("resample", "origfs")
 def ft_resampledata(cfg: CfgLike, data: Container) -> Any:
     """Change the sampling rate, called as in MATLAB.
 

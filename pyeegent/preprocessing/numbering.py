@@ -35,7 +35,8 @@ class Numbering(NamedTuple):
 
 def _since_the_last_cut(data: xr.DataArray) -> list[Step]:
     steps = history(data)
-    return steps[max((k for k, x in enumerate(steps) if x.name in _CUTS), default=0) :]
+    cuts = (k for k, x in enumerate(steps) if x.name in _CUTS or x.options.get("trl"))
+    return steps[max(cuts, default=0) :]
 
 
 def _counted_zeros(data: xr.DataArray, steps: list[Step]) -> NDArray[np.float64] | None:
