@@ -12,6 +12,7 @@ from pyeegent.io.matfile import Struct, as_list, numbers, scalar, substruct
 _SIGNS = {"pos": 1, "neg": -1}
 _LISTED = np.dtype([(name, np.float64) for name in ("prob", "clusterstat", "number")])
 NULLS = tuple(f"{side}distribution" for side in _SIGNS)
+SCALARS = ("df", "dfnum", "dfdenom", "critval", "negcritval", "poscritval")
 CLUSTER_FIELDS = tuple(f"{side}clusters{end}" for side in _SIGNS for end in ("", "labelmat"))
 
 
@@ -21,10 +22,8 @@ def _listed(struct: Struct, side: str, field: str) -> list[float]:
 
 
 def read_clusters(struct: Struct, sizes: Sizes) -> xr.Dataset:
-    """`cluster`, `mass` and `p` as `ClusterStatistics` gives them, if the test formed clusters."""
+    """`cluster`, `mass` and `p` as `ClusterStatistics` gives them, and the map of each sign."""
     sides = [side for side in _SIGNS if f"{side}clusters" in struct]
-    if not sides:
-        return xr.Dataset()
     p, mass, own = (
         np.array([x for side in sides for x in _listed(struct, side, field)])
         for field in ("prob", "clusterstat", "number")
@@ -32,6 +31,7 @@ def read_clusters(struct: Struct, sizes: Sizes) -> xr.Dataset:
     if not (np.isfinite(own).all() and np.unique(own).size == own.size):
         own = np.argsort(np.lexsort((-np.abs(mass), p))) + 1
     own, labels, first = own.astype(np.int64), np.zeros(tuple(sizes.values()), np.int64), 0
+    maps = {f"{side}clusterslabelmat": np.zeros_like(labels) for side in _SIGNS if sides}
     for side in sides:
         count, field = len(_listed(struct, side, "prob")), f"{side}clusterslabelmat"
         if not count:
@@ -47,14 +47,12 @@ def read_clusters(struct: Struct, sizes: Sizes) -> xr.Dataset:
                 f"its {field} holds other numbers than those of its {count} {side}clusters, as "
                 f"after averaging. Remove {side}clusters, or save the test as it came"
             )
-        labels += np.append(0, own[first : first + count])[ranks.astype(np.int64)]
+        maps[field] = ranks.astype(np.int64)
+        labels += np.append(0, own[first : first + count])[maps[field]]
         first += count
     order = np.argsort(own)
-    variables = {
-        "cluster": (list(sizes), labels, {"long_name": "Number of the cluster"}),
-        "mass": ("number", mass[order]),
-        "p": ("number", p[order]),
-    }
+    variables = {name: (list(sizes), x) for name, x in ({"cluster": labels} | maps).items()}
+    variables |= {"mass": (["number"], mass[order]), "p": (["number"], p[order])}
     return xr.Dataset(variables, {"number": own[order]})
 
 
@@ -64,22 +62,26 @@ def read_test(struct: Struct) -> dict[str, Any]:
     for name in NULLS:
         if (shape := shape_of(struct, name)) and max(shape) == np.prod(shape):
             found[name] = "permutation", numbers(struct, name).ravel().astype(np.float64)
-    if isinstance(df := scalar(struct.get("df")), float):
-        found["df"] = int(df) if df.is_integer() else df
+    for name in SCALARS:
+        if shape_of(struct, name) == (1, 1):
+            value = float(numbers(struct, name).item())
+            found[name] = int(value) if name.startswith("df") and value.is_integer() else value
     for source, name in (substruct(struct, "cfg"), "clustercritval"), (struct, "critval"):
-        if shape_of(source, name):
-            limits = np.abs(numbers(source, name)).astype(np.float64)
-            if np.allclose(limits, limits.min()):
-                found["critval"] = limits.min()
+        if shape_of(source, name) in ((1, 1), (1, 2)):
+            limits = numbers(source, name).ravel().astype(np.float64)
+            found["critval"] = np.abs(limits).min()
+            if not np.isclose(*np.abs(limits[[0, -1]])):
+                found |= {"negcritval": limits[0], "poscritval": limits[1]}
     return found
 
 
 def has_clusters(result: xr.Dataset) -> bool:
-    """Whether a result has the map of its clusters, and lists all that are in it."""
+    """Whether a test looked for clusters, and lists all that are in its map of them."""
     return (
         {"stat", "cluster", "mass", "p"} <= set(result.data_vars)
         and set(result["cluster"].dims) == set(result["stat"].dims)
         and result["mass"].dims == result["p"].dims == ("number",)
+        and (result.sizes["number"] > 0 or "posclusterslabelmat" in result)
         and bool(np.isin(result["cluster"], [0, *result["number"].values]).all())
     )
 
@@ -89,7 +91,7 @@ def cluster_fields(result: xr.Dataset, labels: NDArray[Any]) -> Struct:
     fields: Struct = {}
     mass, p, own = (result[name].values for name in ("mass", "p", "number"))
     for side, sign in _SIGNS.items():
-        rows = np.flatnonzero(np.where(mass < 0, -1, 1) == sign)
+        rows = np.flatnonzero(np.copysign(1, mass) == sign)
         rows = rows[np.argsort(-np.abs(mass[rows]), kind="stable")]
         places = np.zeros(int(own.max(initial=0)) + 1)
         places[own[rows]] = np.arange(rows.size) + 1

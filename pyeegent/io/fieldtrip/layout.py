@@ -8,6 +8,7 @@ import xarray as xr
 from pyeegent._messages import listing, warn
 from pyeegent.core.results import ENTROPIES
 from pyeegent.core.times import START
+from pyeegent.io.fieldtrip.clusters import CLUSTER_FIELDS
 from pyeegent.io.fieldtrip.dimord import REPEATS, fits, shape_of
 from pyeegent.io.fieldtrip.edits import apply_sidecar, sidecar_of
 from pyeegent.io.fieldtrip.timescales import scales_of
@@ -119,7 +120,8 @@ def as_exported(result: xr.Dataset, struct: Struct, layout: Layout) -> xr.Datase
     result = _with_own_axes(result, struct, layout, stored)
     if not layout.forms:
         return apply_sidecar(result, struct, sidecar=sidecar)
-    result = _with_own_dimensions(result, layout, stored)
+    derived = [x for x in CLUSTER_FIELDS if x not in layout.forms]
+    result = _with_own_dimensions(result.drop_vars(derived, errors="ignore"), layout, stored)
     result = apply_sidecar(result, struct, sidecar=sidecar)
     if START in stored:
         result = _with_starts(result, stored)

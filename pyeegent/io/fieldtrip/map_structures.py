@@ -22,7 +22,8 @@ from pyeegent.io.sidecar import write_sidecar
 
 _SPECTRAL = ("freq", "scale", "band")
 _NO_CHANNEL = "all"  # the label of a result that has no channels
-_OF_THE_TEST = (*clusters.NULLS, "df", "critval")
+_OF_THE_TEST = (*clusters.NULLS, *clusters.SCALARS)
+_TEST_OPTIONS = ("method", "statistic", "correctm", "alpha", "tail", "clusteralpha", "minnbchan")
 
 
 def _measure(result: xr.Dataset) -> str:
@@ -147,12 +148,13 @@ def _array(values: xr.DataArray) -> NDArray[Any]:
 
 
 def _test_options(result: xr.Dataset) -> Struct:
-    """What FieldTrip's plots read from the cfg of a test. Our two-sided p are doubled."""
+    """The cfg of a test, from which FieldTrip's plots tell whether p is doubled."""
     test = next((x.options for x in reversed(history(result)) if "alpha" in x.options), None)
     if test is None:
         return {}
-    numbers = {x: float(test.get(x, 0)) for x in ("alpha", "tail")}
-    return numbers | {"correcttail": "no" if numbers["tail"] else "prob"}
+    cfg = {"tail": 0} | {name: test[name] for name in _TEST_OPTIONS if test.get(name) is not None}
+    cfg["correcttail"] = "no" if cfg["tail"] else test.get("correcttail") or "prob"
+    return {name: x if isinstance(x, str) else float(x) for name, x in cfg.items()}
 
 
 def _checked(result: xr.Dataset) -> xr.Dataset:

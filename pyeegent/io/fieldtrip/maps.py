@@ -177,7 +177,9 @@ def read_result(struct: Struct) -> xr.Dataset:
     result = xr.Dataset({renamed.get(field, field): x for field, x in variables.items()}, coords)
     if "stat" in struct:
         result = result.assign(clusters.read_test(struct))
-        result = result.assign(clusters.read_clusters(struct, sizes).data_vars)
+        # As our own tests do, one from MATLAB has these variables even without clusters.
+        if any(x in struct for x in clusters.CLUSTER_FIELDS) or not (layout or "p" in result):
+            result = result.assign(clusters.read_clusters(struct, sizes).data_vars)
         names = [name for name in names if name not in clusters.CLUSTER_FIELDS]
     if left := [name for name in names if renamed.get(name, name) not in result.data_vars]:
         warn(
