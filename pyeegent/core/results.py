@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 from pyeegent.core.history import history
 
 ENTROPIES = ("sampen", "permen", "fuzzen")
+P_OF_BIN = "p of the bin"  # the long name of `prob` in a test that forms no clusters
 ENTROPY_VARIABLES = {
     "sampen": {"long_name": "Sample entropy", "units": "nats"},
     "permen": {"long_name": "Permutation entropy"},

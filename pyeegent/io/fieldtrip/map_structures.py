@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from pyeegent._messages import listing
+from pyeegent._messages import listing, warn
 from pyeegent.core.alignment import align_axis
 from pyeegent.core.history import history
 from pyeegent.core.networks import NODES
@@ -16,11 +16,17 @@ from pyeegent.core.times import on_one_axis
 from pyeegent.io.fieldtrip import clusters
 from pyeegent.io.fieldtrip.edits import fingerprints
 from pyeegent.io.fieldtrip.layout import BOOKKEEPING, FURTHER, MEASURES, WEIGHTS, Layout
-from pyeegent.io.fieldtrip.structures import channel_fields, check_field_names, trialinfo_fields
+from pyeegent.io.fieldtrip.structures import (
+    NO_TRIALINFO,
+    channel_fields,
+    is_field_name,
+    trialinfo_fields,
+)
 from pyeegent.io.matfile import Struct
 from pyeegent.io.sidecar import write_sidecar
 
 _SPECTRAL = ("freq", "scale", "band")
+_ERPS = ("avg", "individual")
 _NO_CHANNEL = "all"  # the label of a result that has no channels
 _OF_THE_TEST = (*clusters.NULLS, *clusters.SCALARS)
 _TEST_OPTIONS = ("method", "statistic", "correctm", "alpha", "tail", "clusteralpha", "minnbchan")
@@ -43,6 +49,13 @@ def _is_network(result: xr.Dataset) -> bool:
     return NODES[1] in result.dims or bool(steps & {"ConnectivityAnalysis", "NetworkAnalysis"})
 
 
+def _spectral_axis(values: xr.DataArray) -> str | None:
+    """The dimension for `freq`, or what a selection left of it. An ERP's labels are no axis."""
+    dims = [x for x in _SPECTRAL if x in values.dims]
+    left = [x for x in (*_SPECTRAL, "timescale") if x in coords_along(values)]
+    return next(iter(dims + left * (values.name not in _ERPS)), None)
+
+
 def kind_of(result: xr.Dataset) -> str | None:
     """The structure that a result becomes, if there is one for it."""
     if not result.data_vars:
@@ -54,7 +67,7 @@ def kind_of(result: xr.Dataset) -> str | None:
         return "network"
     if "channel" not in result.coords and name not in MEASURES:
         return None
-    return "timelock" if {*_SPECTRAL, "timescale"}.isdisjoint(result[name].coords) else "freq"
+    return "freq" if _spectral_axis(result[name]) else "timelock"
 
 
 def _band_centres(result: xr.Dataset) -> NDArray[np.float64]:
@@ -66,9 +79,7 @@ def _band_centres(result: xr.Dataset) -> NDArray[np.float64]:
 
 def _frequencies(result: xr.Dataset, values: xr.DataArray) -> tuple[str, Any]:
     """The dimension that `freq` stands for, and the value in `freq` of each of its labels."""
-    dims = [x for x in _SPECTRAL if x in values.dims]
-    scalars = [x for x in (*_SPECTRAL, "timescale") if x in values.coords and not values[x].dims]
-    dim = next(iter(dims + scalars), None)
+    dim = _spectral_axis(values)
     if dim is None:  # FieldTrip plots networks only by frequency
         band = _recorded(result, "foilim") or (0, 0)
         return "freq", np.mean([band], axis=1) if _is_network(result) else None
@@ -157,10 +168,22 @@ def _test_options(result: xr.Dataset) -> Struct:
     return {name: x if isinstance(x, str) else float(x) for name, x in cfg.items()}
 
 
-def _checked(result: xr.Dataset) -> xr.Dataset:
-    check_field_names(map(str, result.data_vars), BOOKKEEPING)
-    if odd := [name for name, x in result.data_vars.items() if x.dtype.kind not in "biuf"]:
-        raise ValueError(f"Only real numbers can be exported. Drop or convert {listing(odd)}.")
+def _exportable(result: xr.Dataset) -> xr.Dataset:
+    """The variables that a field can hold, with labels along their further dimension."""
+    odd = [
+        name
+        for name, x in result.data_vars.items()
+        if x.dtype.kind not in "biuf" or name in BOOKKEEPING or not is_field_name(name)
+    ]
+    fault = (
+        f"{listing(odd)} cannot be exported: a field holds real numbers, under a name that MATLAB "
+        "allows and FieldTrip does not use. Rename or convert it, or use pe.save."
+    )
+    if _measure(result) in odd:
+        raise ValueError(fault)
+    if odd:
+        warn(f"{fault} The other variables were exported.")
+    result = result.drop_vars(odd)
     values = result[_measure(result)]
     if not values.size:
         raise ValueError(f"There is nothing to export: {dict(values.sizes)}. Check your selection.")
@@ -174,7 +197,7 @@ def map_structure(result: xr.Dataset) -> Struct:
 
     `freq` holds the timescales of entropy in ms, and the centres of bands.
     """
-    result = _checked(result)
+    result = _exportable(result)
     if _measure(result) == "avg":  # an ERP comes back over both its axes
         result = result.expand_dims([x for x in ("time", "channel") if x in coords_along(result)])
     layout = _layout(result)
@@ -195,7 +218,9 @@ def map_structure(result: xr.Dataset) -> Struct:
     if others:
         cfg[FURTHER] = {name: _array(values) for name, values in others.items()}
     if layout.repeat in dims:
-        trialinfo, legend = trialinfo_fields(laid, layout.repeat, ())
+        # The columns are those of the recording. Entropy has always had all its labels there.
+        numbering = () if _measure(result) in ENTROPIES else NO_TRIALINFO
+        trialinfo, legend = trialinfo_fields(laid, layout.repeat, numbering)
         struct, cfg = struct | trialinfo, cfg | legend
     marks = fingerprints(laid, layout.repeat) if layout.repeat in dims else None
     cfg["pyeegent"] = write_sidecar(result, layout=layout._asdict(), marks=marks)

@@ -1,6 +1,6 @@
 """Opening a FieldTrip structure by its kind, and reading the toolbox's entropy."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -9,7 +9,7 @@ import xarray as xr
 from pyeegent._messages import warn
 from pyeegent.core.results import ENTROPIES, entropy_result
 from pyeegent.io.fieldtrip.channels import labels_of
-from pyeegent.io.fieldtrip.dimord import shape_of
+from pyeegent.io.fieldtrip.dimord import fits, shape_of
 from pyeegent.io.fieldtrip.edits import apply_sidecar, sidecar_of, survey_in_file
 from pyeegent.io.fieldtrip.maps import is_dressed, read_result
 from pyeegent.io.fieldtrip.recordings import is_recording, open_structure
@@ -25,13 +25,26 @@ def _variable(struct: Struct, name: str, shape: Sequence[int]) -> np.ndarray:
     """A field in this shape. Counts are integers, unless they have been averaged."""
     values = numbers(struct, name)
     check_shape(values.shape, shape, name)
-    whole = name in _COUNTS and bool((values == values.round()).all())
+    whole = name in (*_COUNTS, "dof") and bool((values == values.round()).all())
     return values.reshape(shape).astype(np.int64 if whole else np.float64, copy=False)
 
 
 def is_entropy(struct: Struct) -> bool:
     """Whether a structure holds multiscale entropy."""
     return {"label", "timescales"} <= struct.keys() and any(x in struct for x in ENTROPIES)
+
+
+def _further_variables(struct: Struct, result: xr.Dataset, names: Iterable[str]) -> Struct:
+    """Those that were exported; and a `powspctrm` that is no mere copy, as after a baseline."""
+    entropy, found = next(iter(result.data_vars.values())), {}
+    for name in (x for x in (*names, "powspctrm") if x in struct and x not in result):
+        if not fits(shape_of(struct, name), dict(entropy.sizes)):  # type: ignore[arg-type]
+            warn(f"{name} was left out, since it has other axes than {entropy.name}.")
+            continue
+        values = _variable(struct, name, entropy.shape)
+        if name != "powspctrm" or not np.array_equal(values, entropy, equal_nan=True):
+            found[name] = entropy.dims, values
+    return found
 
 
 def read_entropy(struct: Struct) -> xr.Dataset:
@@ -58,7 +71,8 @@ def read_entropy(struct: Struct) -> xr.Dataset:
             "The MATLAB toolbox can dilute r with zeros unless timescales is 1:N, as it is not "
             "here. The entropy is not affected."
         )
-    return entropy_result(variables, axes, timescales)
+    result = entropy_result(variables, axes, timescales)
+    return result.assign(_further_variables(struct, result, sidecar.get("variables", ())))
 
 
 def open_time_series(struct: Struct) -> Opened:

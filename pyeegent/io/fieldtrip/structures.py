@@ -1,7 +1,7 @@
 """Recordings and entropy as FieldTrip structures, and the fields that all structures share."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -30,6 +30,7 @@ from pyeegent.io.fieldtrip.recordings import COMPONENT_FIELDS
 from pyeegent.io.matfile import Struct
 from pyeegent.io.sidecar import write_sidecar
 
+NO_TRIALINFO = ("trial", START, "onset")  # FieldTrip holds these in other ways
 _ENTROPY_AXES = ("channel", "scale", "time")
 
 
@@ -37,11 +38,9 @@ def _cell(items: Sequence[Any], column: bool = True) -> np.ndarray:
     return np.fromiter(items, object, len(items)).reshape((-1, 1) if column else (1, -1))
 
 
-def check_field_names(names: Iterable[str], taken: Sequence[str] = ()) -> None:
-    """Refuse names that no field can have, or that mean something else to FieldTrip."""
-    odd = [x for x in names if x in taken or not re.fullmatch(r"[A-Za-z]\w{0,62}", x, re.ASCII)]
-    if odd:
-        raise ValueError(f"MATLAB cannot have a field named {listing(odd)}. Rename it.")
+def is_field_name(name: object) -> bool:
+    """Whether MATLAB allows a field to have this name."""
+    return bool(re.fullmatch(r"[A-Za-z]\w{0,62}", str(name), re.ASCII))
 
 
 def channel_fields(container: Container) -> Struct:
@@ -74,7 +73,7 @@ def trialinfo_fields(
     """FieldTrip's numeric `trialinfo`, and for the cfg its columns' names and texts."""
     columns, names, levels, codes = [], [], [], []
     coords = list(coords_along(container, dim).items())
-    if isinstance(container, xr.DataArray):
+    if without:
         coords.sort(key=lambda item: item[0] in KEPT_IF_THEY_VARY)  # so they move no others
     for name, coord in coords:
         if name not in without:
@@ -108,7 +107,7 @@ def raw_structure(data: xr.DataArray) -> Struct:
     data = _with_trial_information(data)
     fsample, (trials, starts) = sampling_rate(data), split_trials(data)
     lengths = np.array([trial.shape[1] for trial in trials])
-    trialinfo, legend = trialinfo_fields(data, "trial", ("trial", START, "onset"))
+    trialinfo, legend = trialinfo_fields(data, "trial", NO_TRIALINFO)
     struct = channel_fields(data) | trialinfo
     struct |= {
         "fsample": fsample,
@@ -172,7 +171,8 @@ def entropy_structure(result: xr.Dataset) -> Struct:
     timescales = result["timescale"].values[None]
     trialinfo, legend = trialinfo_fields(result, last, ()) if last else ({}, {})
     arrays = {str(name): np.asarray(x, np.float64) for name, x in result.data_vars.items()}
-    check_field_names(arrays)
+    if odd := [name for name in arrays if not is_field_name(name)]:
+        raise ValueError(f"MATLAB cannot have a field named {listing(odd)}. Rename it.")
     marks = fingerprints(result, last) if last else None
     sidecar = write_sidecar(result, last_dimension=last, marks=marks)
     return (

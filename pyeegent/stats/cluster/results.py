@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from pyeegent.core.results import P_OF_BIN
 from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.stretches import Block
 from pyeegent.stats.cluster.binwise import significant
@@ -13,7 +14,6 @@ from pyeegent.stats.cluster.job import Clusters
 from pyeegent.stats.cluster.models import Model
 from pyeegent.stats.cluster.rules import CORRELATIONS, Rules
 
-P_OF_BIN = "p of the bin"
 _MASSES = {
     "maxsum": "Sum of {}",
     "maxsize": "Bins, with the cluster's sign",

@@ -11,9 +11,9 @@ from pyeegent._messages import listing
 from pyeegent.core.alignment import same_labels
 from pyeegent.core.labels import locate_label
 from pyeegent.core.recording import channel_labels
+from pyeegent.core.results import P_OF_BIN
 from pyeegent.core.times import on_one_axis
 from pyeegent.core.variables import main_variable
-from pyeegent.stats.cluster.results import P_OF_BIN
 
 
 def _check_found(found: Any) -> None:

@@ -193,8 +193,7 @@ def test_entropy_is_not_taken_for_power_after_a_fieldtrip_function():
     [
         (lambda: group(power(groupby="condition")), "one further dimension"),
         (lambda: networks().isel(channel_to=[0, 1]), "same labels"),
-        (lambda: power().rename(ntrials="label"), "named label"),
-        (lambda: power().assign(note="text"), "convert note"),
+        (lambda: power() * 1j, "powspctrm, ntrials cannot be exported"),
         (lambda: power().isel(freq=[]), "nothing to export"),
         (lambda: xr.Dataset({"score": ("fold", [0.5, 0.6])}), "no FieldTrip form"),
     ],
@@ -202,3 +201,30 @@ def test_entropy_is_not_taken_for_power_after_a_fieldtrip_function():
 def test_what_has_no_structure_is_refused(make, words):
     with pytest.raises(ValueError, match=words):
         pe.export(make(), "out.mat")
+
+
+def test_a_variable_that_no_field_can_hold_is_left_out():
+    result = erp().assign(note="text").rename(dof="label").assign_coords(band="alpha")
+    with pytest.warns(UserWarning, match="label, note cannot be exported"):
+        struct = exported(result, "timelock")
+    assert (struct["dimord"].item(), list(pe.read("out.mat"))) == ("chan_time", ["avg", "var"])
+
+
+def test_the_trialinfo_of_power_is_that_of_its_recording():
+    pe.export(recording(), "data.mat")
+    wanted = scipy.io.loadmat("data.mat")["data"][0, 0]["trialinfo"]
+    np.testing.assert_array_equal(exported(power(keeptrials=True))["trialinfo"], wanted)
+
+
+@pytest.mark.parametrize(
+    "options", [{"method": "analytic"}, {"correctm": "max", "correcttail": "no"}]
+)
+def test_a_test_of_single_bins_lists_no_clusters(options):
+    test = pe.ClusterStatistics(options, statistic="onesampleT", dim="trial", alpha=0.5)
+    found = test.run(power(keeptrials=True))
+    struct = exported(found)
+    assert "posclusters" not in struct.dtype.names
+    assert struct["cfg"][0, 0]["correcttail"].item() == options.get("correcttail", "prob")
+    assert_same_but_for_reading(pe.read("out.mat"), found)
+    with pytest.raises(ValueError, match="single bins"):
+        pe.stats.cluster_mean(power(), saved(struct, cfg={"alpha": 0.5}))

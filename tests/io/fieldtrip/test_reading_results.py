@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+import scipy.stats
 import xarray as xr
 
 import pyeegent as pe
@@ -117,6 +118,22 @@ def test_timescales_beside_a_freq_that_was_selected_or_counts_scales():
         axes = {"freq": np.array([freq], float), "timescales": np.array([timescales], float)}
         with pytest.warns(UserWarning, match="does not give the scales"):
             assert pe.read(write_mat(mse=struct | axes)).timescale.values.tolist() == [4, 8, 12]
+
+
+def test_the_toolboxs_entropy_keeps_a_powspctrm_that_differs():
+    struct = struct_of("chan_freq_time", (2, 3, 4), "sampen", cfg={"timescales": [1.0, 2, 3]})
+    struct["timescales"] = struct["freq"]
+    assert list(pe.read(write_mat(mse=struct | {"powspctrm": struct["sampen"]}))) == ["sampen"]
+    mse = pe.read(write_mat(mse=struct | {"powspctrm": struct["sampen"] - 1}))
+    np.testing.assert_array_equal(mse.powspctrm, noise(2, 3, 4) - 1)
+
+
+def test_a_grand_average_is_tested_alike_as_a_recording_and_as_a_result():
+    file = write_mat(group=struct_of("subj_chan_time", (5, 3, 4), "individual"))
+    cfg = {"method": "analytic", "statistic": "onesampleT", "parameter": "individual"}
+    wanted = scipy.stats.ttest_1samp(noise(5, 3, 4), 0).statistic
+    for group in pe.read(file), pe.read(file, as_result=True):
+        np.testing.assert_allclose(pe.ft_timelockstatistics(cfg, group).stat, wanted)
 
 
 def test_averages_are_recordings_unless_a_result_is_asked_for():
