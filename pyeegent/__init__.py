@@ -20,7 +20,9 @@ from pyeegent.core.montage import channel_positions
 from pyeegent.core.neighbours import channel_neighbours
 from pyeegent.core.recipes import replay
 from pyeegent.fieldtrip.baselines import ft_freqbaseline, ft_timelockbaseline
+from pyeegent.fieldtrip.components import ft_componentanalysis, ft_rejectcomponent
 from pyeegent.fieldtrip.definition import ft_definetrial
+from pyeegent.fieldtrip.density import ft_scalpcurrentdensity
 from pyeegent.fieldtrip.descriptives import ft_freqdescriptives
 from pyeegent.fieldtrip.entropy import ft_entropyanalysis, ft_permentropyanalysis
 from pyeegent.fieldtrip.frequency import ft_freqanalysis
@@ -62,6 +64,7 @@ __all__ = [
     "from_array",
     "from_mne",
     "ft_appenddata",
+    "ft_componentanalysis",
     "ft_connectivityanalysis",
     "ft_definetrial",
     "ft_entropyanalysis",
@@ -74,7 +77,9 @@ __all__ = [
     "ft_prepare_neighbours",
     "ft_preprocessing",
     "ft_redefinetrial",
+    "ft_rejectcomponent",
     "ft_resampledata",
+    "ft_scalpcurrentdensity",
     "ft_selectdata",
     "ft_timelockanalysis",
     "ft_timelockbaseline",

@@ -8,8 +8,9 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent._messages import listing
-from pyeegent.core.labels import find_label
-from pyeegent.core.montage import Points
+from pyeegent.core.labels import canonical
+from pyeegent.core.montage import Points, channel_positions, own_positions
+from pyeegent.core.neighbours import sensor_types
 from pyeegent.core.recording import POSITION, channel_labels
 
 METRES = {"m": 1.0, "dm": 0.1, "cm": 0.01, "mm": 0.001}
@@ -80,9 +81,41 @@ def unit_of(sensors: xr.DataArray) -> str:
     return str(sensors.attrs.get("units") or likely_unit(sensors.values))
 
 
+def row_of(label: str, known: list[str]) -> int | None:
+    """Where a file lists a channel. It may have one site twice, as T3 and T7."""
+    if label in known:
+        return known.index(label)
+    return next((k for k, x in enumerate(known) if canonical(x) == canonical(label)), None)
+
+
 def positions_in(sensors: xr.DataArray, labels: Sequence[str]) -> Points:
     """The table's position for each of these labels, or NaN."""
     known = channel_labels(sensors)
-    rows = [find_label(label, known) for label in labels]
+    rows = [row_of(label, known) for label in labels]
     padded = np.vstack([sensors.values, np.full(sensors.sizes["axis"], np.nan)])
     return np.asarray(padded[[-1 if row is None else row for row in rows]])
+
+
+def standard_electrodes() -> xr.DataArray:
+    """The 10-05 system on the template head, where FieldTrip's standard_1005.elc has it."""
+    import mne
+
+    sites = mne.channels.make_standard_montage("colin27_1005").get_positions()["ch_pos"]
+    return sensor_table(list(sites), (np.array(list(sites.values())) * 1000).round(10), "mm")
+
+
+def sensor_positions(data: xr.DataArray | xr.Dataset, kind: str) -> Points:
+    """The positions (m) of "eeg" or "meg" as FieldTrip would have them; NaN for other channels.
+
+    Any channel but MEG may be an electrode. Standard positions serve where the data have none.
+    """
+    wanted = ((sensor_types(data) == "meg") == (kind == "meg"))[:, None]
+    own, found = (
+        np.where(wanted, x, np.nan) for x in (own_positions(data), channel_positions(data))
+    )
+    if file_unit(data, kind) is not None or np.array_equal(own, found, equal_nan=True):
+        return own
+    # Unlike those of `channel_positions`, these have not been moved to the head's coordinates.
+    labels = [{"o9": "I1", "o10": "I2"}.get(canonical(x), x) for x in channel_labels(data)]
+    standard = positions_in(standard_electrodes(), labels) * METRES["mm"]
+    return np.where(np.isnan(found), np.nan, standard)

@@ -11,6 +11,7 @@ from pyeegent.core.history import Container
 from pyeegent.core.results import ENTROPIES
 from pyeegent.core.selection import Trials, check_trials
 from pyeegent.fieldtrip.channels import as_labels
+from pyeegent.preprocessing.selection import SelectData
 from pyeegent.preprocessing.trials import check_trl
 
 
@@ -60,6 +61,12 @@ def from_matlab(cfg: CfgLike, *data: Container) -> dict[str, Any]:
     if "parameter" in options and data and isinstance(data[0], Container):
         options["parameter"] = _with_entropy_as_power(options["parameter"], data[0])
     return options
+
+
+def with_trials(options: dict[str, Any], data: Container) -> Container:
+    """The data, of the chosen `trials` only."""
+    trials = options.get("trials", "all")
+    return data if trials == "all" else SelectData(trials=trials).run(data)
 
 
 def take(options: dict[str, Any], *names: str) -> dict[str, Any]:

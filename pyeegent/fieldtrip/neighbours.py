@@ -13,12 +13,20 @@ from pyeegent import _checks
 from pyeegent._messages import collecting, listing, warn
 from pyeegent.core.analysis import CfgLike, check_names
 from pyeegent.core.history import Container, SameContainer
-from pyeegent.core.labels import find_label
 from pyeegent.core.montage import GIVE_POSITIONS, Points, channel_positions, own_positions
 from pyeegent.core.neighbours import SENSOR_TYPES, Links, channel_neighbours, sensor_types
 from pyeegent.core.recording import POSITION, channel_labels
 from pyeegent.core.selection import pick_channels
-from pyeegent.core.sensors import METRES, OUTLINED, file_unit, positions_in, unit_name, unit_of
+from pyeegent.core.sensors import (
+    METRES,
+    OUTLINED,
+    file_unit,
+    positions_in,
+    row_of,
+    sensor_positions,
+    unit_name,
+    unit_of,
+)
 from pyeegent.fieldtrip import templates
 from pyeegent.fieldtrip.cfg import from_matlab
 from pyeegent.fieldtrip.channels import as_labels
@@ -51,7 +59,7 @@ def _named(labels: Sequence[str]) -> xr.Dataset:
 def _cut_to(links: Any, labels: Sequence[str]) -> Neighbours:
     """The links among these channels, in their spelling."""
     names = list(dict.fromkeys([*links, *(x for others in links.values() for x in others)]))
-    rows = {label: find_label(label, names) for label in labels}
+    rows = {label: row_of(label, names) for label in labels}
     own = {names[row]: label for label, row in rows.items() if row is not None}
     own |= {label: label for label in labels if label in names}
     found = {
@@ -104,17 +112,11 @@ def _fitted_into_head(layout: xr.DataArray) -> xr.DataArray:
 
 def _own_positions(options: Options, data: Container) -> tuple[Points, str | None]:
     """The positions of one kind of sensor, in the unit of their file if that is known."""
-    is_meg, own = sensor_types(data) == "meg", own_positions(data)
-    usual = "meg" if np.isfinite(own[is_meg]).any() else "eeg"
+    usual = "meg" if np.isfinite(own_positions(data)[sensor_types(data) == "meg"]).any() else "eeg"
     kind = _checks.choice(*SENSOR_TYPES)("senstype", options.get("senstype", usual))
-    wanted = (is_meg == (kind == "meg"))[:, None]
-    if (metres := file_unit(data, kind)) is not None:
-        # Rounding gives the file's numbers back, so that a distance at the limit stays there.
-        return np.where(wanted, (own / metres).round(10), np.nan), unit_name(metres)
-    if np.isfinite(np.where(wanted, own, np.nan)).any():
-        return np.where(wanted, channel_positions(data).values, np.nan), None
-    standard = positions_in(templates.standard_electrodes(), channel_labels(data)) / 1000
-    return np.where(wanted & np.isfinite(channel_positions(data).values), standard, np.nan), None
+    points, metres = sensor_positions(data, kind), file_unit(data, kind)
+    # Rounding gives the file's numbers back, so that a distance at the limit stays there.
+    return (points, None) if metres is None else ((points / metres).round(10), unit_name(metres))
 
 
 def _positions(options: Options, data: Container | None) -> tuple[list[str], Points, str | None]:

@@ -5,13 +5,12 @@ import re
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from pyeegent._messages import warn
 from pyeegent.core.history import Container
 from pyeegent.core.montage import channel_positions, flatten, montage_sites
-from pyeegent.core.sensors import as_sensors, sensor_table
+from pyeegent.core.sensors import as_sensors, sensor_table, standard_electrodes
 from pyeegent.core.text import PathLike, existing_file
 from pyeegent.io.fieldtrip.templates import read_template
 
@@ -91,14 +90,6 @@ def layout_of(value: Any, data: Container | None) -> xr.DataArray:
     if not points.size:
         raise ValueError(f"The channels have no positions either. Give the path of {value}.")
     return sensor_table(points["channel"].values.tolist(), flatten(points.values))
-
-
-def standard_electrodes() -> xr.DataArray:
-    """The 10-05 system on the template head, where FieldTrip's standard_1005.elc has it."""
-    import mne
-
-    sites = mne.channels.make_standard_montage("colin27_1005").get_positions()["ch_pos"]
-    return sensor_table(list(sites), (np.array(list(sites.values())) * 1000).round(10), "mm")
 
 
 def sensors_of(name: str, value: Any) -> xr.DataArray:

@@ -28,7 +28,7 @@ from pyeegent.preprocessing.steps import check_band, finite_samples, shared_samp
 _EYE_BAND = (1.0, 10.0)
 _MOST_ITERATIONS = 1000
 # Components this much weaker than the strongest are the rounding of single-precision files.
-_RANK_TOLERANCE = 1e-10
+RANK_TOLERANCE = 1e-10
 
 
 class _Decomposition(NamedTuple):
@@ -39,16 +39,25 @@ class _Decomposition(NamedTuple):
     unmixing: Block
 
 
-def _pooled(trials: Block) -> Block:
+def pooled(trials: Block) -> Block:
     """Trial x channel x time as channel x the samples that all channels have."""
     return np.moveaxis(trials, 1, 0)[:, ~np.isnan(trials).any(axis=1)]
 
 
+def warn_of_few_samples(length: int, count: int, name: str) -> None:
+    """Warn if so many samples cannot determine `count` components, which the option `name` sets."""
+    if length < 5 * count**2:
+        warn(
+            f"{length} samples are few for {count} components, which take about "
+            f"{20 * count**2}. Use more data, or a lower {name}."
+        )
+
+
 def _correlations(sources: Block, probe: Block) -> Block:
     """Each source's absolute correlation with a trace of trial x time."""
-    pooled = _pooled(np.hstack([sources, probe[:, None]]))
+    samples = pooled(np.hstack([sources, probe[:, None]]))
     with np.errstate(invalid="ignore", divide="ignore"):  # a flat probe matches nothing
-        return np.nan_to_num(np.abs(np.atleast_2d(np.corrcoef(pooled))[-1, :-1]))
+        return np.nan_to_num(np.abs(np.atleast_2d(np.corrcoef(samples))[-1, :-1]))
 
 
 class ICA(Analysis):
@@ -136,15 +145,11 @@ class ICA(Analysis):
         import mne
 
         strengths = np.linalg.eigvalsh(np.atleast_2d(np.cov(samples)))
-        rank = int((strengths > _RANK_TOLERANCE * strengths[-1]).sum())
+        rank = int((strengths > RANK_TOLERANCE * strengths[-1]).sum())
         count = self.n_components or rank
         if not 2 <= count <= rank:
             raise ValueError(f"ICA cannot find {max(count, 2)} components in data of rank {rank}.")
-        if samples.shape[1] < 5 * count**2:
-            warn(
-                f"{samples.shape[1]} samples are few for {count} components, which take about "
-                f"{20 * count**2}. Use more data, or a lower n_components."
-            )
+        warn_of_few_samples(samples.shape[1], count, "n_components")
         info = mne.create_info(len(samples), 100.0, "eeg", verbose="error")
         ica = mne.preprocessing.ICA(
             count,
@@ -187,7 +192,7 @@ class ICA(Analysis):
         if self.hpfreq:
             check_band("hpfreq", self.hpfreq, fsample)
             fitted = map_stretches(butterworth([("highpass", self.hpfreq, 4)], fsample), inputs)
-        samples = _pooled(fitted)
+        samples = pooled(fitted)
         if not (spread := samples.std()) > 0:
             raise ValueError("ICA has nothing to decompose: the chosen channels are flat.")
         unmixing = self._unmixing(samples / spread) / spread
@@ -196,7 +201,7 @@ class ICA(Analysis):
         # A component's sign is arbitrary, so its largest weight is made positive.
         signs = np.sign(mixing[np.abs(mixing).argmax(axis=0), np.arange(mixing.shape[1])])
         mixing, unmixing = mixing * signs, unmixing * signs[:, None]
-        sources = unmixing @ (inputs - _pooled(inputs).mean(axis=1, keepdims=True))
+        sources = unmixing @ (inputs - pooled(inputs).mean(axis=1, keepdims=True))
         return _Decomposition(channels, virtual, sources, mixing, unmixing)
 
     def _to_remove(

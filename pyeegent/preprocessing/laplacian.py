@@ -27,6 +27,12 @@ _CM2_PER_M2 = 1e4
 _LAPLACIAN = "The surface Laplacian"
 
 
+def refuse_density(unit: str) -> None:
+    """Refuse data that are per unit of area."""
+    if unit.endswith(("/m^2", "/dm^2", "/cm^2", "/mm^2")):
+        raise ValueError(f"The data are in {unit}, so they are a surface Laplacian already.")
+
+
 class SurfaceLaplacian(Analysis):
     """The scalp current density, by MNE's spherical splines (Perrin et al., 1989).
 
@@ -104,8 +110,7 @@ class SurfaceLaplacian(Analysis):
         channels, values = pick_channels(data, self.channel), finite_samples(data)
         good = good_channels(data, channels, "channel")
         unit = common_unit(data, good, _LAPLACIAN)
-        if unit.endswith("/cm^2"):
-            raise ValueError(f"The data are in {unit}, so they are a surface Laplacian already.")
+        refuse_density(unit)
         operator = self._operator(data, channels, good)
         values[:, channels] = operator @ shared_samples(data, values, good, _LAPLACIAN)
         units = [f"{unit}/cm^2" if k in channels else x for k, x in enumerate(channel_units(data))]

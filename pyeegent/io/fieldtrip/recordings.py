@@ -11,6 +11,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pyeegent._messages import warn
+from pyeegent.core import components
 from pyeegent.core.arrays import from_array, plain_column, trialinfo_columns
 from pyeegent.core.limits import require_room
 from pyeegent.core.recording import MOST_PADDING, recording_like
@@ -161,6 +162,7 @@ def open_structure(struct: Struct) -> Recording:
         with_file_units(stub, struct).drop_vars("time").coords.variables
     )
     attrs = {name: struct[name] for name in COMPONENT_FIELDS if name in struct}
+    attrs |= {components.LABELS: channels["label"]} if "topo" in attrs else {}
     outline = recording_like(
         stub.assign_attrs(attrs), np.broadcast_to(0.0, shape), axis.coords | known
     )

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from pyeegent._messages import listing
+from pyeegent.core import components
 from pyeegent.core.arrays import as_text
 from pyeegent.core.history import Container
 from pyeegent.core.montage import own_positions
@@ -131,11 +133,11 @@ def raw_structure(data: xr.DataArray) -> Struct:
         firsts = np.round((data["onset"].values + starts) * fsample) + 1
         if np.isfinite(firsts).all():
             struct["sampleinfo"] = np.column_stack([firsts, firsts + lengths - 1])
-    if len(data.attrs.get("unmixing", ())) == data.sizes["channel"]:
-        struct |= {name: data.attrs[name] for name in COMPONENT_FIELDS if name in data.attrs}
-        struct["topolabel"] = _cell(struct.get("topolabel", []))
-        data = data.copy(deep=False)
-        data.attrs = {key: x for key, x in data.attrs.items() if key not in COMPONENT_FIELDS}
+    with suppress(ValueError):  # only components have one
+        topo, unmixing, topolabel = components.decomposition_of(data)
+        struct |= {"topo": topo, "unmixing": unmixing, "topolabel": _cell(topolabel)}
+        data, written = data.copy(deep=False), (*COMPONENT_FIELDS, components.LABELS)
+        data.attrs = {key: x for key, x in data.attrs.items() if key not in written}
     sidecar = write_sidecar(
         data, ["time"], marks=fingerprints(data, "trial"), starts=starts, lengths=lengths
     )
