@@ -115,7 +115,7 @@ def _in_own_form(values: xr.DataArray, dims: tuple[str, ...], dtype: str) -> xr.
 
 def as_exported(result: xr.Dataset, struct: Struct, layout: Layout) -> xr.Dataset:
     """A structure's values as the result that `export` was given, as far as edits allow."""
-    sidecar = sidecar_of(struct) | {"last_dimension": layout.repeat}
+    sidecar: dict[str, Any] = sidecar_of(struct) | {"last_dimension": layout.repeat}
     stored = sidecar["coords"]
     result = _with_own_axes(result, struct, layout, stored)
     if not layout.forms:
@@ -138,7 +138,8 @@ def as_exported(result: xr.Dataset, struct: Struct, layout: Layout) -> xr.Datase
 def _with_starts(result: xr.Dataset, stored: dict[str, Any]) -> xr.Dataset:
     """A result without times keeps its trials' starts as any other label."""
     starts = xr.Variable(*stored[START])
-    places = {x: places_among(stored[x][1], result[x].values) for x in starts.dims if x in result}
+    dims = [str(dim) for dim in starts.dims if dim in result.coords]
+    places = {x: places_among(stored[x][1], result[x].values) for x in dims}
     if len(places) < starts.ndim or any(x is None for x in places.values()):
         return result
     return result.assign_coords({START: starts.isel(places)})

@@ -70,7 +70,7 @@ def kind_of(result: xr.Dataset) -> str | None:
     return "freq" if _spectral_axis(result[name]) else "timelock"
 
 
-def _band_centres(result: xr.Dataset) -> NDArray[np.float64]:
+def _band_centres(result: xr.Dataset) -> NDArray[Any]:
     """In Hz if the history tells them apart, or else counted from 1."""
     limits, names = _recorded(result, "bands") or {}, np.ravel(result["band"])
     centres = np.array([np.mean(limits[name]) for name in names if name in limits])
@@ -217,12 +217,13 @@ def map_structure(result: xr.Dataset) -> Struct:
         del others["mass"], others["p"]
     if others:
         cfg[FURTHER] = {name: _array(values) for name, values in others.items()}
-    if layout.repeat in dims:
+    marks = None
+    if layout.repeat and layout.repeat in dims:
         # The columns are those of the recording. Entropy has always had all its labels there.
         numbering = () if _measure(result) in ENTROPIES else NO_TRIALINFO
         trialinfo, legend = trialinfo_fields(laid, layout.repeat, numbering)
         struct, cfg = struct | trialinfo, cfg | legend
-    marks = fingerprints(laid, layout.repeat) if layout.repeat in dims else None
+        marks = fingerprints(laid, layout.repeat)
     cfg["pyeegent"] = write_sidecar(result, layout=layout._asdict(), marks=marks)
     tokens = {"subject": "subj", "freq": "freq", "time": "time"} | dict.fromkeys(NODES, "chan")
     axes = {x: laid[x].values.astype(np.float64)[None] for x in ("freq", "time") if x in dims}

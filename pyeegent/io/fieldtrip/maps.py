@@ -98,7 +98,8 @@ def _variable(struct: Struct, field: str, sizes: Sizes) -> xr.Variable:
 def _variables(struct: Struct, fields: list[str], sizes: Sizes) -> dict[str, xr.Variable]:
     """The fields over the measure's axes, or over those without the repetitions."""
     pooled = {dim: size for dim, size in sizes.items() if dim not in REPEATS.values()}
-    dimord, found = struct.get(f"{fields[0]}dimord") or struct.get("dimord"), {}
+    dimord = struct.get(f"{fields[0]}dimord") or struct.get("dimord")
+    found: dict[str, xr.Variable] = {}
     for field in fields:
         fitting = [x for x in (sizes, pooled) if fits(shape_of(struct, field), x)]
         own = struct.get(f"{field}dimord") or dimord
