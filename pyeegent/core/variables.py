@@ -7,6 +7,7 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent._messages import listing, suggestion, warn
+from pyeegent.core.recording import DIMS
 from pyeegent.core.results import ENTROPIES, ROUNDED
 from pyeegent.core.times import on_one_axis
 from pyeegent.core.windows import check_latency
@@ -28,7 +29,9 @@ def main_variable(result: Any, parameter: str | None = None) -> xr.DataArray:
         # FieldTrip's name for the trials of an ERP, which is that of their dimension here.
         parameter = "avg" if isinstance(result, xr.Dataset) else None
     if isinstance(result, xr.DataArray):
-        if parameter not in (None, result.name):
+        # `read` gives a timelock from MATLAB as a recording, whichever field held its samples.
+        is_timelock = result.name is None and set(result.dims) == set(DIMS)
+        if parameter not in (None, result.name, *("avg", "individual") * is_timelock):
             raise ValueError(
                 f"parameter={parameter!r} picks a variable of a Dataset, but this is a DataArray "
                 f"named {result.name!r}. Leave parameter out."

@@ -37,9 +37,7 @@ def _parameter(asked: Any, data: Container) -> Any:
     field = _checks.text("parameter", asked)
     if field == "powspctrm" and field not in names:
         return next((name for name in ENTROPIES if name in names), field)
-    # `read` gives a timelock from MATLAB as a recording, whichever field held its samples.
-    own = ("trial", *("avg", "individual") * (names == [None]))
-    return None if field in own and isinstance(data, xr.DataArray) else field
+    return None if field == "trial" and isinstance(data, xr.DataArray) else field
 
 
 def _samples(values: xr.DataArray, statistic: str, options: dict[str, Any]) -> design.Samples:

@@ -42,6 +42,11 @@ def _fitting(container: Container) -> list[str]:
     fitting = []
     if isinstance(container, xr.DataArray) and container.name not in (*ENTROPIES, "avg"):
         if container.name is None and set(container.dims) <= set(DIMS):
+            if container.sizes.get("time") == 1:
+                raise ValueError(
+                    "A raw structure needs two samples or more. To export trials that were "
+                    "averaged over time, name them first, as in data.rename('avg')."
+                )
             return ["raw"]
         fitting += ["raw"] * _is_recording(container)
     result = _as_result(container)
@@ -113,7 +118,7 @@ def export(container: Container, path: PathLike, structure: str | None = None) -
     Notes
     -----
     The MATLAB variable is named as the structure, but `data` for "raw" and `mse` for "entropy".
-    `read` gives the container back.
+    `read` gives the container back, and a result as a Dataset.
 
     A result may have one dimension besides channels, frequencies and times. It becomes ``subj``
     or ``rpt``, with its labels in ``trialinfo``. ``freq`` holds the timescales of entropy in ms,

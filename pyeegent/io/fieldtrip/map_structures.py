@@ -46,7 +46,8 @@ def _recorded(result: xr.Dataset, option: str) -> Any:
 
 def _is_network(result: xr.Dataset) -> bool:
     steps = {step.name for step in history(result)}
-    return NODES[1] in result.dims or bool(steps & {"ConnectivityAnalysis", "NetworkAnalysis"})
+    paired = NODES[1] in result[_measure(result)].dims
+    return paired or bool(steps & {"ConnectivityAnalysis", "NetworkAnalysis"})
 
 
 def _spectral_axis(values: xr.DataArray) -> str | None:
@@ -168,6 +169,15 @@ def _test_options(result: xr.Dataset) -> Struct:
     return {name: x if isinstance(x, str) else float(x) for name, x in cfg.items()}
 
 
+def _covariance(result: xr.Dataset, dims: tuple[Any, ...]) -> NDArray[Any] | None:
+    """An ERP's `cov` as FieldTrip holds it, if it still lies over the ERP's channels twice."""
+    order = [*(dim for dim in dims if dim not in ("channel", "time")), *NODES]
+    if "cov" not in result or "time" not in dims or set(result["cov"].dims) != set(order):
+        return None
+    square = np.array_equal(*(result[dim].values for dim in NODES))
+    return _array(result["cov"].transpose(*order)) if square else None
+
+
 def _exportable(result: xr.Dataset) -> xr.Dataset:
     """The variables that a field can hold, with labels along their further dimension."""
     odd = [
@@ -215,6 +225,9 @@ def map_structure(result: xr.Dataset) -> Struct:
     if clusters.has_clusters(result):
         struct |= clusters.cluster_fields(result, struct.pop("cluster"))
         del others["mass"], others["p"]
+    if (covariance := _covariance(result, dims)) is not None:
+        struct["cov"] = covariance
+        del others["cov"]
     if others:
         cfg[FURTHER] = {name: _array(values) for name, values in others.items()}
     marks = None
@@ -227,5 +240,7 @@ def map_structure(result: xr.Dataset) -> Struct:
     cfg["pyeegent"] = write_sidecar(result, layout=layout._asdict(), marks=marks)
     tokens = {"subject": "subj", "freq": "freq", "time": "time"} | dict.fromkeys(NODES, "chan")
     axes = {x: laid[x].values.astype(np.float64)[None] for x in ("freq", "time") if x in dims}
+    if layout.spectral == "scale":  # tells them from Hz even if the cfg is removed
+        axes["timescales"] = axes["freq"]
     dimord = "_".join(tokens.get(str(dim), "rpt") for dim in dims)
     return struct | channel_fields(laid) | axes | {"dimord": dimord, "cfg": cfg}

@@ -144,7 +144,7 @@ def _in_our_terms(result: xr.Dataset, struct: Struct) -> xr.Dataset:
             scale=scales_of(struct, timescales), timescale=("scale", timescales)
         )
     result = result.transpose(*(x for x in REPEATS.values() if x in result.dims), "channel", ...)
-    if NODES[1] in result.dims:
+    if NODES[1] in next(iter(result.data_vars.values())).dims:
         result = _as_weight(result).transpose(..., *NODES)
         result = result.squeeze("freq") if result.sizes.get("freq") == 1 else result
     if "clustering_coef" in result and "clustering" not in result:
@@ -178,6 +178,11 @@ def read_result(struct: Struct) -> xr.Dataset:
     variables = _variables(struct, fields[fields.index(main) :], sizes)
     renamed = {x: y for x, y in layout.names.items() if y not in variables} if layout else {}
     result = xr.Dataset({renamed.get(field, field): x for field, x in variables.items()}, coords)
+    paired = {x: n for x, n in sizes.items() if x != "time"} | {NODES[1]: len(labels)}
+    if "cov" not in result and "freq" not in sizes and fits(shape_of(struct, "cov"), paired):
+        result = result.assign(cov=_variable(struct, "cov", paired)).assign_coords(
+            channel_to=labels
+        )
     if "stat" in struct:
         result = result.assign(clusters.read_test(struct))
         # As our own tests do, one from MATLAB has these variables even without clusters.

@@ -92,7 +92,7 @@ def _is_one_bin(struct: Struct) -> bool:
 def open_fieldtrip(struct: Struct, as_result: bool) -> Opened | xr.Dataset:
     """A structure as what it holds. A timelock from MATLAB is a result only on request."""
     sidecar = sidecar_of(struct)
-    if is_entropy(struct) and not is_dressed(struct):
+    if is_entropy(struct) and "layout" not in sidecar and not is_dressed(struct):
         return apply_sidecar(read_entropy(struct), struct)
     if sidecar.get("variables") or not is_recording(struct) or _is_one_bin(struct):
         return read_result(struct)

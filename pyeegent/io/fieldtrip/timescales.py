@@ -1,6 +1,7 @@
 """Entropy that is dressed as a freq structure: telling it from power, and finding its scales."""
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,16 +55,16 @@ def timescales_of(struct: Struct, freq: NDArray[np.float64]) -> NDArray[np.float
     return stated if stated.size == freq.size else freq
 
 
-def scales_of(struct: Struct, timescales: NDArray[np.float64]) -> NDArray[np.int64]:
-    """The scales in samples, which the toolbox keeps only among its options."""
+def scales_of(struct: Struct, timescales: NDArray[np.float64]) -> NDArray[Any]:
+    """The scales in samples, which the toolbox keeps among its options. A mean is no integer."""
     for cfg in _lineage(struct):
         period = _exported_period(cfg)
         if period and np.allclose(timescales / period, (timescales / period).round()):
             return (timescales / period).round().astype(np.int64)
         if np.prod(shape_of(cfg, "timescales") or 0) == timescales.size:
-            scales: NDArray[np.int64] = cfg["timescales"].ravel().astype(np.int64)
+            scales: NDArray[Any] = cfg["timescales"].ravel().astype(np.float64)
             if np.allclose(timescales / scales, timescales[0] / scales[0]):
-                return scales
+                return scales if (scales % 1).any() else scales.astype(np.int64)
     ratios = timescales / timescales.min()
     smallest = next((k for k in range(1, 1000) if np.allclose(ratios * k, (ratios * k).round())), 1)
     warn(

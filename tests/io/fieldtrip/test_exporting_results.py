@@ -71,6 +71,7 @@ RESULTS = {
     "baseline": (lambda: pe.BaselineChange(baseline=(0, 0)).run(power()), "chan_freq_time"),
     "entropy": (entropy, "chan_freq_time"),
     "entropy of subjects": (lambda: group(entropy()), "subj_chan_freq_time"),
+    "covariance": (lambda: pe.ft_timelockanalysis({"covariance": "yes"}, recording()), "chan_time"),
     "erps": (lambda: erp(groupby="condition"), "rpt_chan_time"),
     "erps of subjects": (lambda: group(erp()), "subj_chan_time"),
     "clusters": (clusters, "chan_freq_time"),
@@ -165,9 +166,9 @@ def test_octave_sees_the_sizes_and_classes():
 
 
 def saved(struct, **changes):
-    scipy.io.savemat(
-        "out.mat", {"x": {name: struct[name] for name in struct.dtype.names} | changes}
-    )
+    """What is read after these changes in MATLAB. None removes a field."""
+    fields = {name: struct[name] for name in struct.dtype.names} | changes
+    scipy.io.savemat("out.mat", {"x": {name: x for name, x in fields.items() if x is not None}})
     return pe.read("out.mat")
 
 
@@ -183,7 +184,9 @@ def test_labels_follow_a_selection_in_matlab():
 
 def test_entropy_is_not_taken_for_power_after_a_fieldtrip_function():
     struct = exported(entropy(), "freq")
-    back = saved(struct, cfg={"previous": struct["cfg"]})
+    with pytest.warns(UserWarning, match="does not give the scales"):
+        assert "timescale" in saved(struct, cfg=None).coords
+    back = saved(struct, cfg={"previous": struct["cfg"]}, timescales=None)
     assert back.powspctrm.dims == ("channel", "scale", "time")
     np.testing.assert_array_equal(back.powspctrm.sel(scale=4), entropy().sampen.sel(scale=4))
 
@@ -228,3 +231,10 @@ def test_a_test_of_single_bins_lists_no_clusters(options):
     assert_same_but_for_reading(pe.read("out.mat"), found)
     with pytest.raises(ValueError, match="single bins"):
         pe.stats.cluster_mean(power(), saved(struct, cfg={"alpha": 0.5}))
+
+
+def test_entropy_keeps_a_mean_of_scales_and_further_variables():
+    mean = pe.ft_selectdata({"avgoverfreq": "yes"}, entropy())
+    mean = mean.assign(sampensem=mean.sampen / 3)
+    pe.export(mean, "out.mat")
+    assert_same_but_for_reading(pe.read("out.mat"), mean)

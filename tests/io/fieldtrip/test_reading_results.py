@@ -137,12 +137,13 @@ def test_a_grand_average_is_tested_alike_as_a_recording_and_as_a_result():
 
 
 def test_averages_are_recordings_unless_a_result_is_asked_for():
-    more = {"var": noise(3, 3) / 2, "dof": np.full((3, 3), 7.0), "cov": noise(3, 3)}
-    file = write_mat(erp=struct_of("chan_time", (3, 3), "avg", **more))
+    more = {"var": noise(3, 3) / 2, "dof": np.full((3, 3), 7.0), "cov": noise(3, 3) / 3}
+    file = write_mat(erp=struct_of("chan_time", (3, 3), "avg", extra=noise(2, 5), **more))
     assert pe.read(file).dims == ("trial", "channel", "time")
-    with pytest.warns(UserWarning, match="left out.*: cov"):
+    with pytest.warns(UserWarning, match="left out.*: extra"):
         erp = pe.read(file, as_result=True)
-    assert (list(erp), erp.dof.dtype) == (["avg", "var", "dof"], np.int64)
+    assert (list(erp), erp.dof.dtype) == (["avg", "var", "dof", "cov"], np.int64)
+    assert erp.cov.sel(channel="Fz", channel_to="Pz") == more["cov"][0, 2]
     np.testing.assert_array_equal(erp["var"], more["var"])
     file = write_mat(group=struct_of("subj_chan_time", (5, 3, 4), "individual", avg=noise(3, 4)))
     group = pe.read(file, as_result=True)
