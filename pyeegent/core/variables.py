@@ -149,7 +149,8 @@ def nearest_bins(data: xr.DataArray | xr.Dataset, axis: str, limits: Any, name: 
     label = "timescale" if dim == "scale" else dim
     if label not in data.coords or data[label].dims != (dim,):
         raise ValueError(f"{name} selects scales by the coordinate timescale (ms), which is lost.")
-    labels = np.asarray((on_one_axis(data, name) if timed else data)[label].values, np.float64)
+    shared = on_one_axis(data, name) if timed else data  # type: ignore[type-var]
+    labels = np.asarray(shared[label].values, np.float64)
     if timed:
         _refuse_milliseconds(name, ends, labels)
     elif dim == "scale":

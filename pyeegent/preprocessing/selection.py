@@ -208,7 +208,7 @@ class SelectData(Analysis):
             chosen = chosen.isel({spectral_dim(chosen): bins})
         mixed = {MIXED: list(map(canonical, channel_labels(chosen)))} if self.avgoverchan else {}
         chosen = self._means(chosen, of_result)
-        return self._recorded(chosen, data, mixed, latency=latency)  # type: ignore[type-var]
+        return self._recorded(chosen, data, mixed, latency=latency)
 
     def _means(self, data: Any, of_result: bool) -> Container:
         dims, nanmean = {axis: _dim_of(axis, data) for axis in self._averaged}, bool(self.nanmean)

@@ -28,7 +28,7 @@ def _axis(data: Container, name: str) -> xr.DataArray | None:
     if dim not in data.dims or not is_result(data):
         return None
     if dim == "time":
-        return on_one_axis(data, "Selecting shared times")["time"]
+        return on_one_axis(data, "Selecting shared times")["time"]  # type: ignore[type-var]
     return data["timescale" if dim == "scale" and "timescale" in data.coords else dim]
 
 
