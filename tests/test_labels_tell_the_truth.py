@@ -57,7 +57,8 @@ def examples(kind):
         name: values
         for name, declared in kind._declared.items()
         if declared.bearing is not Bearing.NONE and (values := accepted(name, declared))
-        if not name.startswith("avgover")  # a mean has labels of its own
+        # A mean has labels of its own, and a recording has no frequencies to select.
+        if not name.startswith(("avgover", "frequency"))
     }
     # Permutations only cost time here.
     fixed = {"numrandomization": 1} if choices.pop("numrandomization", None) else {}

@@ -24,8 +24,11 @@ from pyeegent.core.windows import Timeline
 REPEATS = ("trial", "subject")
 _COUNTS = ("ntrials", "dof")
 # The mean of these is not what their name says of the mean: its variance, its p, and so on.
-_OF_A_TEST = ("prob", "mask", "cluster", "tested", "critval", "df", "cirange")
-_WITHOUT_MEAN = ("var", "powspctrmsem", "matches_m", "matches_m1", *_OF_A_TEST)
+_OF_A_TEST = (
+    *("prob", "mask", "tested", "critval", "df", "cirange"),
+    *("cluster", "posclusterslabelmat", "negclusterslabelmat"),
+)
+_WITHOUT_MEAN = ("var", "matches_m", "matches_m1", *_OF_A_TEST)
 _DIGITS = 10  # of a mean label, so that .sel finds it
 
 

@@ -120,6 +120,7 @@ def test_an_average_keeps_no_variance_and_no_significance():
     direct = pe.ft_timelockanalysis({"covariance": 1}, pe.ft_selectdata({"avgoverchan": 1}, DATA))
     xr.testing.assert_allclose(found, direct.drop_vars("var"))
     test = xr.Dataset({"stat": erp.avg, "prob": erp["var"], "mask": erp.avg > 0})
+    test["posclusterslabelmat"] = erp.dof
     with pytest.warns(UserWarning, match="leaves out prob"):
         assert list(pe.ft_selectdata({"avgovertime": "yes"}, test)) == ["stat"]
     with pytest.raises(ValueError, match="would not describe"):

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import scipy.stats
 import xarray as xr
 
 import pyeegent as pe
@@ -17,6 +18,16 @@ def test_kept_trials_serve_as_a_recording():
     np.testing.assert_allclose(again.avg, kept.avg[::2].mean("trial"))
     xr.testing.assert_identical(pe.replay(again, DATA), again)
     assert pe.ft_redefinetrial({"toilim": [0, 1]}, kept).shape == (3, 2, 11)
+
+
+def test_kept_trials_go_through_a_baseline_into_a_test():
+    data = pe.from_array(np.random.default_rng(0).normal(size=(8, 1, 10)), 10, ["Cz"], -0.3)
+    kept = pe.ft_timelockanalysis({"keeptrials": "yes"}, data)
+    kept = pe.ft_timelockbaseline({"baseline": [-0.3, 0]}, kept)
+    cfg = {"method": "analytic", "statistic": "indepsamplesT", "design": [1] * 4 + [2] * 4}
+    found = pe.ft_timelockstatistics(cfg | {"parameter": "trial"}, kept)
+    values = data.values - data.values[..., :4].mean(axis=-1, keepdims=True)
+    np.testing.assert_allclose(found.stat, scipy.stats.ttest_ind(values[:4], values[4:]).statistic)
 
 
 def test_the_covariance_is_pooled_over_its_own_window():
