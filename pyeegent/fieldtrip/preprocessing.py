@@ -169,9 +169,9 @@ def ft_preprocessing(cfg: CfgLike, data: Container | None = None) -> Any:
         - `implicitref`; `reref` with `refchannel` and `refmethod` ("avg", "median", "rest" or
           "bipolar"); or `montage`, a dict of `labelold`, `labelnew` and `tra`.
         - `medianfilter` with `medianfiltord`.
-        - `lpfilter` with `lpfreq`, `lpfiltord`, `lpfilttype` ("but", "fir" or "firws"),
-          `lpfiltdir`, `lpfiltdf`, `lpfiltwintype`, `lpfiltdev` and `lpinstabilityfix`, as
-          in `preprocessing.Filter`; then likewise `hpfilter`, `bpfilter` and `bsfilter`.
+        - `lpfilter` with `lpfreq`, `lpfiltord`, `lpfilttype` ("but", "fir", "firls" or
+          "firws"), `lpfiltdir`, `lpfiltdf`, `lpfiltwintype`, `lpfiltdev` and `lpinstabilityfix`,
+          as in `preprocessing.Filter`; then likewise `hpfilter`, `bpfilter` and `bsfilter`.
         - `polyremoval` with `polyorder`, and `detrend`, the first of which also precedes the
           filters; `demean` with `baselinewindow`.
         - `dftfilter` with `dftfreq`, `dftreplace` ("zero", "neighbour" or "neighbour_fft"),

@@ -14,6 +14,7 @@ PASS_NYQUIST = ("highpass", "bandstop")
 # The order times the transition width in cycles a sample (Ifeachor and Jervis, 1993).
 WINDOW_WIDTHS = {"hamming": 3.3, "hann": 3.1, "blackman": 5.5}
 _COARSEST_GRID = 512
+_LEAST_SQUARES_GRID = 1000
 _CEPSTRUM_PADDING, _LEAST_GAIN = 1000, 1e-8
 
 
@@ -60,6 +61,15 @@ def frequency_sampled(kind: str, cutoffs: Sequence[float], order: int) -> Taps:
     taps = scipy.fft.irfft(spectrum)[: order + 1] * np.hamming(order + 1)
     centre = {"highpass": 1.0, "bandpass": float(np.mean(cutoffs))}.get(kind, 0.0)
     return np.asarray(taps / abs(taps @ np.exp(1j * np.pi * centre * np.arange(order + 1))))
+
+
+def least_squares(kind: str, cutoffs: Sequence[float], order: int) -> Taps:
+    """FieldTrip's type 'firls': the best fit in every other step of a grid. The order is even."""
+    grid = np.arange(_LEAST_SQUARES_GRID) / _LEAST_SQUARES_GRID
+    nearest = [grid[np.abs(grid - cutoff).argmin()] for cutoff in cutoffs]
+    low, high = {"lowpass": [0, *nearest], "highpass": [*nearest, 1]}.get(kind, nearest)
+    gains = ((grid >= low) & (grid <= high)) != (kind == "bandstop")
+    return np.asarray(scipy.signal.firls(order + 1, grid, gains.astype(np.float64)))
 
 
 def minimum_phase(taps: Taps) -> Taps:

@@ -14,7 +14,7 @@ from pyeegent.kernels.passes import CENTRED, MINIMUM_PHASE, Pass, filter_in_dire
 from pyeegent.kernels.stretches import Block
 from pyeegent.preprocessing.steps import Change, take_off_level
 
-_CYCLES = 3  # of the lowest cut-off, in a filter of the type "fir"
+_CYCLES = 3  # of the lowest cut-off, in a filter of the type "fir" or "firls"
 _WIDTH_SHARE, _LEAST_WIDTH = 0.25, 2.0  # of the lowest cut-off; Hz
 
 
@@ -25,9 +25,8 @@ def _stable_orders(kind: str, cutoffs: Sequence[float], order: int, fix: str) ->
     return [x for part in parts for x in _stable_orders(kind, cutoffs, part, fix)]
 
 
-def _fir_order(kind: str, wanted: int, length: int) -> int:
-    """An order that leaves room for the reflections. To pass the Nyquist frequency, it is even."""
-    even = kind in designs.PASS_NYQUIST
+def _fir_order(wanted: int, length: int, even: bool) -> int:
+    """An order that leaves room for the reflections."""
     order = wanted + wanted % 2 * even
     if 3 * order >= length:
         order = length // 3 - 1
@@ -85,7 +84,13 @@ class FilterRules(NamedTuple):
         return Pass.of_taps(taps, self.filtdir in CENTRED)
 
     def _sampled(self, kind: str, hertz: Sequence[float], order: int | None, length: int) -> Pass:
-        order = _fir_order(kind, order or _CYCLES * int(self.fsample / hertz[0]), length)
+        wanted = order or _CYCLES * int(self.fsample / hertz[0])
+        if self.filttype == "firls":
+            order = _fir_order(wanted, length, even=kind == "highpass")
+            require_room(order**2, f"A filter of order {order:,}", "Use the type 'firws'.")
+            taps = designs.least_squares(kind, self._shares(hertz), order + order % 2)
+            return Pass.of_taps(taps, self.filtdir in CENTRED)
+        order = _fir_order(wanted, length, even=kind in designs.PASS_NYQUIST)
         if order % 2 and self.filtdir in CENTRED:
             raise ValueError(
                 f"filtdir={self.filtdir!r} needs an even order, but it comes to {order} here. Give "

@@ -25,6 +25,7 @@ KINDS = {"lp": "lowpass", "hp": "highpass", "bp": "bandpass", "bs": "bandstop"}
 _DIRECTIONS = {
     "but": DIRECTIONS,
     "fir": (*DIRECTIONS, *CENTRED),
+    "firls": (*DIRECTIONS, *CENTRED),
     "firws": (*CENTRED, *DIRECTIONS, MINIMUM_PHASE),
 }
 
@@ -92,8 +93,8 @@ class Filter(StretchStep):
     bsfreq : (float, float) or list of them, optional
         Stop bands in Hz.
     lpfiltord, hpfiltord, bpfiltord, bsfiltord : int
-        The orders. Those of "fir" and "firws" follow by default from the frequencies; that of
-        "fir" is lowered to under a third of the stretch.
+        The orders. Those of finite responses follow by default from the frequencies; for "fir"
+        and "firls" they are lowered to a third of the stretch.
     padding : float, optional
         Seconds mirrored at each end. By default, as long as the filters ring. At most ten times
         the stretch is used.
@@ -101,8 +102,9 @@ class Filter(StretchStep):
         Mirror padding, or FieldTrip's rule: two passes extend a stretch by an odd reflection of
         three times the filter's length, and one pass by its outermost value. Other types and
         directions than the default have only the latter.
-    filttype : {"but", "fir", "firws"}
-        Butterworth, or a finite response: sampled in frequency, or a windowed sinc.
+    filttype : {"but", "fir", "firls", "firws"}
+        Butterworth, or a finite response: sampled in frequency, fitted by least squares (which
+        FieldTrip advises against), or a windowed sinc.
     filtdir : str
         "twopass", "twopass-reverse", "twopass-average", "onepass" or "onepass-reverse". Finite
         responses also have "onepass-zerophase", the default of "firws", which alone has

@@ -162,6 +162,18 @@ def test_fir_is_close_to_the_ideal_response_under_a_hamming_window(kind, order):
     close(designs.frequency_sampled(KINDS[kind], cutoffs, order), expected, 2e-4)
 
 
+@pytest.mark.parametrize(("kind", "order"), [("lp", 18), ("hp", 66), ("bp", 66), ("bs", 28)])
+def test_firls_is_the_least_squares_fit_to_the_band(kind, order):
+    hertz = np.add.outer(np.arange(0, 100, 0.2), np.linspace(0.0025, 0.0975, 20)).ravel()
+    edges = {"lp": [0, 31], "hp": [9, 100]}.get(kind, BANDS[kind])
+    grid = np.arange(1000) / 10
+    ideal = np.interp(hertz, grid, ((grid >= edges[0]) & (grid <= edges[1])) != (kind == "bs"))
+    waves = np.cos(np.pi * np.outer(hertz / 100, np.arange(order + 1) - order / 2))
+    taps, x = np.linalg.lstsq(waves, ideal)[0], ar1(2, 400) + 40
+    expected = about_the_mean(kind, lambda y: both_ways(taps, 1, y), x)
+    close(treated(band(kind, filttype="firls"), x), expected, 1e-4)
+
+
 @pytest.mark.parametrize(("fix", "orders"), [("reduce", [4]), ("split", [4, 4])])
 def test_an_unstable_filter_is_reduced_or_split(fix, orders, monkeypatch):
     # Which order first fails depends on the platform's rounding.
@@ -251,7 +263,7 @@ def test_a_phase_is_in_radians_and_a_trigger_is_spared():
 @pytest.mark.parametrize(
     ("cfg", "message"),
     [
-        (band("lp", filttype="firls"), "lpfilttype must be one of 'but', 'fir', 'firws'"),
+        (band("lp", filttype="brickwall"), "lpfilttype must be one of 'but', 'fir'"),
         (band("lp", filtdir="onepass-zerophase"), "filtdir of 'but'"),
         (band("lp", filttype="firws", filtord=51), "must be even"),
         (band("hp", filttype="firws", filtdf=19), "18 Hz at most"),
