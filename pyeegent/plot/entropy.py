@@ -10,8 +10,9 @@ import xarray as xr
 from pyeegent._messages import collecting, warn
 from pyeegent.core.times import on_one_axis
 from pyeegent.plot import figures, means
-from pyeegent.plot.scalp import FEWEST_CHANNELS, placed_channels, scalp_map
+from pyeegent.plot.scalp import is_mappable, placed_channels, scalp_map
 from pyeegent.plot.sensor_groups import sensor_groups
+from pyeegent.plot.spectra import spectrum_overview
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -125,10 +126,6 @@ def _change(values: xr.DataArray) -> tuple[xr.DataArray, str]:
     return change, f"Change from baseline ({words['time']})"
 
 
-def _is_mappable(values: xr.DataArray) -> bool:
-    return "channel" in values.dims and placed_channels(values)[1].shape[0] >= FEWEST_CHANNELS
-
-
 def _curves(
     groups: dict[str, xr.DataArray], channel: str | Sequence[str] | None, ax: "Axes"
 ) -> None:
@@ -164,9 +161,11 @@ def overview(result: figures.Result, *, channel: str | Sequence[str] | None = No
     the map of its change from the windows centred before time 0, and a scalp map of that change
     in the window where it is largest. Conditions or trials are averaged in the maps.
 
+    Power gets its spectrum, and a scalp map of its mean.
+
     Parameters
     ----------
-    result : xarray.Dataset or xarray.DataArray, shape (channel, scale, ...)
+    result : xarray.Dataset or xarray.DataArray, shape (channel, scale or freq, ...)
     channel : str or list of str, optional
         The channels to average outside the scalp map. By default, EEG and each kind of MEG sensor
         get a curve, and the maps show the first. A note names what is left out, such as channels
@@ -186,12 +185,14 @@ def overview(result: figures.Result, *, channel: str | Sequence[str] | None = No
     import matplotlib.pyplot as plt
 
     values = on_one_axis(figures.main_variable(result), "An overview")
+    if "freq" in values.dims and "scale" not in values.dims:
+        return spectrum_overview(values, channel)
     further = [dim for dim in values.dims if dim not in ("channel", "scale", "time")]
     groups, left_out = sensor_groups(values)
     averaged = groups if channel is None else {"": values}
     valued = bool(values.notnull().any())
     timed = valued and values.sizes.get("time", 1) > 1
-    mapped = next((name for name, group in groups.items() if valued and _is_mappable(group)), None)
+    mapped = next((name for name, group in groups.items() if valued and is_mappable(group)), None)
     panels = 1 + 2 * timed + (mapped is not None)
     rows, columns = (2, 2) if panels == 4 else (1, panels)
     figure = plt.figure(figsize=(5.2 * columns, 3.9 * rows), layout="constrained")

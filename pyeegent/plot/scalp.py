@@ -29,6 +29,11 @@ def placed_channels(values: xr.DataArray) -> tuple[xr.DataArray, np.ndarray, np.
     return values.isel(channel=placed), points[placed], values["channel"].values[~placed]
 
 
+def is_mappable(values: xr.DataArray) -> bool:
+    """Whether enough channels have a position for a scalp map."""
+    return "channel" in values.dims and placed_channels(values)[1].shape[0] >= FEWEST_CHANNELS
+
+
 def on_head(flat: np.ndarray) -> np.ndarray:
     """Flattened positions in the coordinates of the drawn head."""
     return flat * _HEAD_RADIUS / max(np.hypot(*flat.T).max(), np.pi / 2)

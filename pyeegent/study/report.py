@@ -107,6 +107,9 @@ def _drawings(result: Container) -> Iterator[Callable[[], Any]]:
                 x for x in values.dims if x not in ("subject", "trial", "channel", "scale", "time")
             ]
             yield partial(_of_mean, plot.overview, values, "channel", "scale", "time", *further[:1])
+        elif name == "powspctrm" and "freq" in values.dims and "time" not in values.dims:
+            further = [x for x in values.dims if x not in ("subject", "trial", "channel", "freq")]
+            yield partial(_of_mean, plot.overview, values, "channel", "freq", *further[:1])
         elif name == "weight":
             yield partial(_of_mean, plot.adjacency_matrix, values, *NODES)
         elif name == "avg":

@@ -34,6 +34,7 @@ from pyeegent.measures.series import power
 PER_FOI = ("timwin", "tapsmofrq", "width")
 _RESERVED = ("powspctrm", "bandpower", "ntrials", "freq", "band", *ROUNDED.values())
 _AXES = {"freq": ("Frequency", "Hz"), "time": ("Time", "s")}
+_ROWS = {"channel", "component"}
 _LONGEST_WINDOW = 10.0  # seconds, of whole trials
 _TAPERS = _checks.choice(
     *power.SINGLE_TAPERS, *power.MULTITAPERS, aliases={"hann": "hanning", "boxcar": "rectwin"}
@@ -210,7 +211,8 @@ class FrequencyAnalysis(Analysis):
         Parameters
         ----------
         data : xarray.DataArray, shape (trial, channel, time)
-            A recording in any unit, with its dimensions in any order.
+            A recording in any unit, with its dimensions in any order. The `source` of
+            `ICA.components` has `component` in place of `channel`, and so has its result.
 
         Returns
         -------
@@ -220,7 +222,17 @@ class FrequencyAnalysis(Analysis):
             `groupby` and `keeptrials` add a last dimension. `freq` and `time` are as they were
             asked for; with `pad`, `freq_rounded` and `time_rounded` hold what was computed.
         """
-        data = as_recording(data)
+        if isinstance(data, xr.DataArray) and set(data.dims) & _ROWS == {"component"}:
+            numbered = data.assign_coords(component=data["component"])
+            labels = ("component", numbered["component"].values.astype(str))
+            sources = numbered.assign_coords(channel=labels).swap_dims(component="channel")
+            result, plan = self._power(as_recording(sources))
+            result = result.swap_dims(channel="component").drop_vars("channel")
+        else:
+            result, plan = self._power(data := as_recording(data))
+        return self._recorded(result, data, **self._resolved(plan))
+
+    def _power(self, data: xr.DataArray) -> tuple[xr.Dataset, Plan]:
         channels = pick_channels(data, self.channel)
         trials = pick_trials(data, self.trials)
         chosen = data.isel(time=slice(0)).isel(trial=trials, channel=channels)
@@ -266,7 +278,7 @@ class FrequencyAnalysis(Analysis):
             result = result.isel(trial=0)
         if self.bands:
             result["bandpower"] = band_means(result["powspctrm"], self.bands)
-        return self._recorded(result, data, **self._resolved(plan))
+        return result, plan
 
     def _resolved(self, plan: Plan) -> dict[str, Any]:
         if self.pad is None and self.toi is None and self.scaling == "bin":
