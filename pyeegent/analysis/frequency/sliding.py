@@ -110,7 +110,7 @@ def wavelet_kernels(grid: Grid, sds: Block, gwidth: float, per_hz: bool) -> Iter
     for position in np.flatnonzero(2 * gwidth * sds < grid.seconds):
         envelope = power.morlet_envelope(sds[position], gwidth, grid.rate)
         lead = envelope.size // 2 - grid.length % 2
-        scale = 1 / (grid.fsample * (envelope @ envelope)) if per_hz else 1
+        scale = 1 / (grid.fsample * float(envelope @ envelope)) if per_hz else 1
         yield Kernel(np.array([position]), envelope[None], lead, envelope.size / 2, scale)
 
 
