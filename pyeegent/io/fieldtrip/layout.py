@@ -116,8 +116,11 @@ def _in_own_form(values: xr.DataArray, dims: tuple[str, ...], dtype: str) -> xr.
 def as_exported(result: xr.Dataset, struct: Struct, layout: Layout) -> xr.Dataset:
     """A structure's values as the result that `export` was given, as far as edits allow."""
     sidecar: dict[str, Any] = sidecar_of(struct) | {"last_dimension": layout.repeat}
-    stored = sidecar["coords"]
-    result = _with_own_axes(result, struct, layout, stored)
+    result = _with_own_axes(result, struct, layout, sidecar["coords"])
+    # One label says nothing of an axis that was lengthened in MATLAB, as in stacking subjects.
+    stored = sidecar["coords"] = {
+        name: x for name, x in sidecar["coords"].items() if x[0] or result.sizes.get(name, 1) == 1
+    }
     if not layout.forms:
         return apply_sidecar(result, struct, sidecar=sidecar)
     derived = [x for x in CLUSTER_FIELDS if x not in layout.forms]

@@ -199,7 +199,7 @@ def read_result(struct: Struct) -> xr.Dataset:
 
 def is_dressed(struct: Struct) -> bool:
     """Whether entropy has other axes than those that the toolbox gave it, as a group's has."""
-    if "freq" not in struct:
+    if "freq" not in struct and REPEATS.keys().isdisjoint(str(struct.get("dimord")).split("_")):
         return False
     sizes = {x: int(np.prod(shape_of(struct, x) or 1)) for x in ("timescales", "time")}
     field = next(name for name in ENTROPIES if name in struct)

@@ -45,14 +45,16 @@ def holds_timescales(struct: Struct) -> bool:
 def timescales_of(struct: Struct, freq: NDArray[np.float64]) -> NDArray[np.float64]:
     """The timescales in ms. Some scripts put the scales' numbers into `freq`."""
     stated = ticks_of(struct, "timescales")
-    if stated is None or np.isclose(freq[:, None], stated).any(axis=1).all():
-        if stated is None and np.array_equal(freq, np.arange(freq.size) + 1):
-            warn(
-                f"The entropy's freq runs from 1 to {freq.size}, and was taken as its timescales "
-                "in ms. If those are the scales' numbers, correct the coordinate timescale."
-            )
+    if stated is not None and np.isclose(freq[:, None], stated).any(axis=1).all():
         return freq
-    return stated if stated.size == freq.size else freq
+    if stated is not None and stated.size == freq.size:
+        return stated
+    if freq.size > 1 and np.array_equal(freq, np.arange(freq.size) + freq[0].round()):
+        warn(
+            f"The entropy's freq counts from {freq[0]:g} to {freq[-1]:g}, and was taken as its "
+            "timescales in ms. If those are the scales' numbers, correct the coordinate timescale."
+        )
+    return freq
 
 
 def scales_of(struct: Struct, timescales: NDArray[np.float64]) -> NDArray[Any]:

@@ -238,3 +238,10 @@ def test_entropy_keeps_a_mean_of_scales_and_further_variables():
     mean = mean.assign(sampensem=mean.sampen / 3)
     pe.export(mean, "out.mat")
     assert_same_but_for_reading(pe.read("out.mat"), mean)
+
+
+def test_subjects_that_were_stacked_by_hand_are_counted_from_0():
+    struct = exported(power()[["powspctrm"]].assign_coords(subject="s1"))
+    both = np.stack([struct["powspctrm"], 2 * struct["powspctrm"]])
+    back = saved(struct, powspctrm=both, dimord="subj_chan_freq_time")
+    np.testing.assert_array_equal(back.powspctrm.sel(subject=1), 2 * power().powspctrm)

@@ -118,6 +118,9 @@ def test_timescales_beside_a_freq_that_was_selected_or_counts_scales():
         axes = {"freq": np.array([freq], float), "timescales": np.array([timescales], float)}
         with pytest.warns(UserWarning, match="does not give the scales"):
             assert pe.read(write_mat(mse=struct | axes)).timescale.values.tolist() == [4, 8, 12]
+    numbered = {"freq": np.array([[2.0, 3, 4]]), "cfg": {"timescales": [2.0, 3, 4]}}
+    with pytest.warns(UserWarning, match="counts from 2 to 4"):
+        pe.read(write_mat(mse=struct | numbered))
 
 
 def test_the_toolboxs_entropy_keeps_a_powspctrm_that_differs():
