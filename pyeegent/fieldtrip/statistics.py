@@ -19,7 +19,7 @@ from pyeegent.stats.cluster.analysis import ClusterStatistics
 from pyeegent.stats.subjects import numbers
 
 _LEFTOVERS = (
-    "spmversion", "computestat", "computecritval", "computeprob", "layout", "elec", "grad",
+    "computestat", "computecritval", "computeprob", "layout", "elec", "grad",
     "template", "neighbourdist", "keeptrials", "keepindividual",
 )  # fmt: skip
 _OPTIONS = {

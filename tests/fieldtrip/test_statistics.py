@@ -1,0 +1,200 @@
+"""What a cfg for FieldTrip's statistics means, beyond the stored cases."""
+
+import json
+
+import numpy as np
+import pytest
+import scipy.stats
+import xarray as xr
+
+import pyeegent as pe
+from tests.signals import trials
+
+pytestmark = pytest.mark.filterwarnings("ignore:With too few subjects")
+LABELS = ["Fz", "Cz", "Pz"]
+CLUSTERS = {"method": "montecarlo", "correctm": "cluster", "alpha": 0.025}
+ANALYTIC = {"method": "analytic", "statistic": "onesampleT"}
+
+
+def power(count=6, seed=0):
+    axes = {"channel": LABELS, "freq": [4, 8, 12, 16], "time": np.arange(5) / 10}
+    values = np.random.default_rng(seed).normal(size=(count, 3, 4, 5))
+    return xr.DataArray(values, {"subject": range(count)} | axes, name="powspctrm")
+
+
+def paired(count=6, levels=(1, 2), statistic="depsamplesT"):
+    design = [np.repeat(levels, count), np.tile(np.arange(count) + 1, len(levels))]
+    return {"statistic": statistic, "design": design, "ivar": 1, "uvar": 2}
+
+
+def t_of(values):
+    return scipy.stats.ttest_1samp(values, 0).statistic
+
+
+@pytest.mark.parametrize("correctm", ["cluster", "max", "no"])
+@pytest.mark.parametrize(
+    ("cfg", "p", "significant"),
+    [
+        ({}, 1 / 64, True),
+        ({"correcttail": "alpha"}, 1 / 64, False),
+        ({"correcttail": "alpha", "alpha": 1 / 32}, 1 / 64, True),
+        ({"correcttail": "prob"}, 2 / 64, False),
+        ({"correcttail": "prob", "tail": 1}, 1 / 64, True),
+        ({"method": None}, 2 / 64, True),
+        ({"method": None, "alpha": None}, 2 / 64, True),
+    ],
+    ids=str,
+)
+def test_p_is_that_of_one_tail_unless_it_is_corrected(correctm, cfg, p, significant):
+    cfg = CLUSTERS | paired() | {"correctm": correctm} | cfg
+    found = pe.ft_freqstatistics(cfg, power() + 1000, power(seed=1))
+    assert (found.prob == p).all() and (found.mask == significant).all()
+
+
+def test_defaults_that_surprise_give_warnings():
+    inputs = power(), power(seed=1)
+    with pytest.warns(UserWarning, match="error rate of 0.1"):
+        pe.ft_freqstatistics(CLUSTERS | paired() | {"alpha": None}, *inputs)
+    with pytest.warns(UserWarning, match="Without correctm"):
+        found = pe.ft_freqstatistics(CLUSTERS | paired() | {"correctm": None}, *inputs)
+    assert found.equals(pe.ft_freqstatistics(CLUSTERS | paired(), *inputs))
+
+
+def test_the_options_of_another_method_are_passed_over():
+    stale = {"numrandomization": 5, "clusteralpha": 0.01, "minnbchan": 2, "clustertail": 1}
+    stale |= {"correcttail": "alpha", "type": "Spearman", "randomseed": "yes", "cvar": []}
+    stale |= {"resampling": "permutation", "spmversion": "spm12", "neighbours": {"Oz": []}}
+    found = pe.ft_freqstatistics(ANALYTIC | stale, power())
+    np.testing.assert_allclose(found.prob, scipy.stats.ttest_1samp(power(), 0).pvalue)
+
+
+@pytest.mark.parametrize(
+    ("cfg", "place"),
+    [
+        ({"latency": [0.14, 0.26]}, np.s_[..., 1:4]),
+        ({"latency": 0.21}, np.s_[..., 2:3]),
+        ({"frequency": [5, 11], "latency": "minperiod"}, np.s_[:, :, :3]),
+        ({"frequency": 13, "channel": [1, 3]}, np.s_[:, ::2, 2:3]),
+    ],
+    ids=str,
+)
+def test_limits_take_the_nearest_bins(cfg, place):
+    found = pe.ft_freqstatistics(ANALYTIC | cfg, power())
+    np.testing.assert_allclose(found.stat, t_of(power().values[place]))
+    assert pe.replay(found, power()).identical(found)
+
+
+def test_a_history_from_before_keeps_the_bins_within_its_limits():
+    found = pe.ft_freqstatistics(ANALYTIC | {"latency": [0.14, 0.26]}, power())
+    steps = json.loads(found.attrs["history"])
+    del steps[0]["options"]["nearest"]
+    again = pe.replay(found.assign_attrs(history=json.dumps(steps)), power())
+    np.testing.assert_allclose(again.stat, t_of(power().values[..., 2:3]))
+
+
+def test_entropy_is_selected_and_averaged_by_timescale():
+    entropy = power().rename(freq="scale").assign_coords(scale=[1, 2, 3, 4])
+    entropy = entropy.assign_coords(timescale=20.0 * entropy.scale).to_dataset(name="sampen")
+    cfg = ANALYTIC | {"frequency": [45, 75], "avgoverfreq": "yes", "parameter": "powspctrm"}
+    found = pe.ft_freqstatistics(cfg, entropy)
+    np.testing.assert_allclose(found.stat, t_of(power().values[:, :, 1:].mean(axis=2)))
+    assert found.timescale == 60
+
+
+def test_neighbours_may_be_one_way_incomplete_or_too_few():
+    cfg, data = CLUSTERS | {"statistic": "onesampleT"}, power() + 100
+    records = [{"label": "Fz", "neighblabel": "Cz"}, {"label": "Oz", "neighblabel": np.empty(0)}]
+    with pytest.warns(UserWarning, match="nothing of Pz"):
+        found = pe.ft_freqstatistics(cfg | {"neighbours": records}, data)
+    assert pe.stats.cluster_table(found).channels.tolist() == [("Fz", "Cz"), ("Pz",)]
+    for lonely in {"neighbours": []}, {"avgoverchan": "yes"}, {"channel": "Fz"}:
+        with pytest.warns(UserWarning, match="no cluster is found"):
+            found = pe.ft_freqstatistics(cfg | lonely | {"minnbchan": 1}, data)
+            assert pe.replay(found, data).identical(found)
+        assert (found.prob == 1).all()
+
+
+@pytest.mark.parametrize(
+    ("statistic", "levels"),
+    [("depsamplesFunivariate", (1, 2, 3)), ("depsamplesregrT", (-1, 0, 5)), ("actvsblT", (1, 2))],
+)
+def test_conditions_within_subjects_follow_the_design(statistic, levels):
+    samples = [power(seed=k) for k in range(len(levels))]
+    cfg = paired(6, levels, f"ft_statfun_{statistic}") | {"method": "analytic"}
+    order = np.random.default_rng(0).permutation(6 * len(levels))
+    cfg["design"] = np.array(cfg["design"])[:, order].T
+    columns = xr.concat(samples, "subject").drop_vars("subject")[order]
+    given = {"levels": levels} if statistic == "depsamplesregrT" else {}
+    test = pe.ClusterStatistics(given, statistic=statistic, method="analytic")
+    found = pe.ft_freqstatistics(cfg, *columns)
+    xr.testing.assert_allclose(found, test.run(*samples))
+
+
+def test_a_third_condition_in_another_order_is_paired_by_its_labels():
+    samples = [power(seed=k) for k in range(3)]
+    cfg = paired(6, (1, 2, 3), "depsamplesFunivariate") | {"method": "analytic"}
+    with pytest.warns(UserWarning, match="paired by their labels"):
+        found = pe.ft_freqstatistics(cfg, *samples[:2], samples[2][::-1])
+    xr.testing.assert_allclose(found, pe.ft_freqstatistics(cfg, *samples))
+
+
+def test_further_rows_of_the_design_are_covariates():
+    data, design = power(9), np.random.default_rng(1).normal(size=(9, 3))
+    cfg = {"method": "analytic", "statistic": "ft_statfun_partialcorrelationT", "design": design}
+    found = pe.ft_freqstatistics(cfg, data)[{"channel": 0, "freq": 1, "time": 2}]
+    inverse = np.linalg.inv(np.cov([data.values[:, 0, 1, 2], *design.T]))
+    r = -inverse[0, 1] / np.sqrt(inverse[0, 0] * inverse[1, 1])
+    assert (found.rho, found.stat) == pytest.approx((r, r * np.sqrt(7 / (1 - r**2))))
+    slope = cfg | {"statistic": "indepsamplesregrT", "ivar": 2, "type": "Spearman"}
+    peer = scipy.stats.linregress(design[:, 1], data.values[:, 0, 1, 2])
+    assert pe.ft_freqstatistics(slope, data).prob[0, 1, 2] == pytest.approx(peer.pvalue)
+
+
+@pytest.mark.parametrize(
+    ("statistic", "design", "peer"),
+    [
+        ("ttest", [1] * 6, lambda x: scipy.stats.ttest_1samp(x, 0)),
+        ("ttest2", [2, 2, 1, 1, 1, 1], lambda x: scipy.stats.ttest_ind(x[:2], x[2:])),
+        ("paired-ttest", [5, 3] * 3, lambda x: scipy.stats.ttest_rel(x[::2], x[1::2])),
+        ("anova1", [1, 1, 2, 2, 3, 3], lambda x: scipy.stats.f_oneway(*np.split(x, 3))),
+    ],
+)
+def test_the_toolbox_tests_equal_scipys(statistic, design, peer):
+    cfg = {"method": "stats", "statistic": statistic, "design": design}
+    found = pe.ft_freqstatistics(cfg, power())
+    np.testing.assert_allclose([found.stat, found.prob], tuple(peer(power().values)))
+
+
+def test_timelock_statistics_take_trials_erps_and_grand_averages():
+    recordings = [trials(4, labels=LABELS, seed=k) for k in range(6)]
+    cfg = {"method": "analytic", "statistic": "indepsamplesT", "design": [1] * 4 + [2] * 4}
+    found = pe.ft_timelockstatistics(cfg | {"parameter": "trial"}, *recordings[:2])
+    np.testing.assert_allclose(found.stat, scipy.stats.ttest_ind(*recordings[:2]).statistic)
+    erps = [pe.TimelockAnalysis().run(x) for x in recordings]
+    cfg["design"], means = [1] * 3 + [2] * 3, np.mean(recordings, axis=1)
+    group = pe.stats.stack_subjects(dict(enumerate(erps))).avg
+    group = xr.Dataset({"avg": group.mean("subject"), "individual": group})
+    for inputs in erps, [group]:
+        found = pe.ft_timelockstatistics(cfg, *inputs)
+        np.testing.assert_allclose(found.prob, scipy.stats.ttest_ind(means[:3], means[3:]).pvalue)
+    one = pe.ft_timelockstatistics(ANALYTIC | {"latency": [0, 0.2]}, recordings[0])
+    pe.save(one, "stat.h5")
+    assert pe.replay(pe.load("stat.h5"), recordings[0]).identical(one)
+
+
+@pytest.mark.parametrize(
+    ("cfg", "words"),
+    [
+        ({"resampling": "bootstrap"}, "no bootstrap"),
+        ({"cvar": 3}, "each block"),
+        ({"wvar": np.array([3])}, "Average"),
+        ({"method": "crossvalidate"}, "method must be one of"),
+        ({"statistic": "ft_statfun_depsamplesFmultivariate"}, "depsamplesFunivariate"),
+        ({"statistic": "partialcorrelationT", "uvar": [], "ivar": 2}, "row 1 of design"),
+        ({"statistic": "depsamplesregrT", "design": [range(12), [*range(6)] * 2]}, "once in each"),
+        ({"neighbours": {"E1": ["E2"]}}, "nothing of channel Fz"),
+    ],
+)
+def test_what_we_cannot_do_is_refused_with_a_cure(cfg, words):
+    with pytest.raises(ValueError, match=words):
+        pe.ft_freqstatistics(CLUSTERS | paired() | cfg, power(), power(seed=1))
