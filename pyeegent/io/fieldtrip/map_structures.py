@@ -174,7 +174,7 @@ def _covariance(result: xr.Dataset, dims: tuple[Any, ...]) -> NDArray[Any] | Non
     order = [*(dim for dim in dims if dim not in ("channel", "time")), *NODES]
     if "cov" not in result or "time" not in dims or set(result["cov"].dims) != set(order):
         return None
-    square = np.array_equal(*(result[dim].values for dim in NODES))
+    square = np.array_equal(result[NODES[0]], result[NODES[1]])
     return _array(result["cov"].transpose(*order)) if square else None
 
 
@@ -239,7 +239,7 @@ def map_structure(result: xr.Dataset) -> Struct:
         marks = fingerprints(laid, layout.repeat)
     cfg["pyeegent"] = write_sidecar(result, layout=layout._asdict(), marks=marks)
     tokens = {"subject": "subj", "freq": "freq", "time": "time"} | dict.fromkeys(NODES, "chan")
-    axes = {x: laid[x].values.astype(np.float64)[None] for x in ("freq", "time") if x in dims}
+    axes: Struct = {x: _array(laid[x])[None] for x in ("freq", "time") if x in dims}
     if layout.spectral == "scale":  # tells them from Hz even if the cfg is removed
         axes["timescales"] = axes["freq"]
     dimord = "_".join(tokens.get(str(dim), "rpt") for dim in dims)
