@@ -208,7 +208,7 @@ class SelectData(Analysis):
             chosen = chosen.isel({spectral_dim(chosen): bins})
         mixed = {MIXED: list(map(canonical, channel_labels(chosen)))} if self.avgoverchan else {}
         chosen = self._means(chosen, of_result)
-        return self._recorded(chosen, data, mixed, latency=latency)
+        return self._recorded(chosen, data, mixed, latency=latency)  # type: ignore[type-var]
 
     def _means(self, data: Any, of_result: bool) -> Container:
         dims, nanmean = {axis: _dim_of(axis, data) for axis in self._averaged}, bool(self.nanmean)
@@ -226,7 +226,7 @@ class SelectData(Analysis):
         for axis, dim in dims.items():
             if self._drops(axis, of_result):
                 data = data.isel({dim: 0}, drop=axis == "rpt")
-        return data  # type: ignore[no-any-return]
+        return data
 
     def _of_result(self, result: Container) -> tuple[Container, Limits | None]:
         if self.channel != ("all",):
