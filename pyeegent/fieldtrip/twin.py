@@ -13,6 +13,7 @@ from pyeegent._messages import warn
 from pyeegent.core.analysis import CfgLike
 from pyeegent.fieldtrip.cfg import given_fields, is_empty
 from pyeegent.io.export import export
+from pyeegent.io.fieldtrip.templates import write_neighbours
 from pyeegent.io.files import same_file, writable_target
 from pyeegent.io.hdf5 import save
 from pyeegent.io.reading import read
@@ -47,6 +48,10 @@ def _target(value: Any, present: Any, sources: list[Path]) -> Path | None:
 
 
 def _write(result: Any, path: Path) -> None:
+    is_neighbours = type(result) is dict and all(isinstance(x, list) for x in result.values())
+    if is_neighbours and path.suffix.lower() == ".mat":
+        write_neighbours(result, path)
+        return
     if not isinstance(result, xr.DataArray | xr.Dataset):
         raise ValueError("outputfile saves one recording or result, which this call does not give.")
     if path.suffix.lower() in _HDF5:

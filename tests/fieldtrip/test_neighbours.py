@@ -72,6 +72,13 @@ def test_millimetres_for_positions_without_a_unit_are_noticed():
         pe.ft_prepare_neighbours({"method": "distance", "neighbourdist": 0.5}, recording())
 
 
+def test_the_longest_links_of_a_triangulation_go():
+    points = np.vstack([np.random.default_rng(0).uniform(-1, 1, (40, 2)), [30, 0]])
+    layout = {"label": [f"S{k}" for k in range(41)], "pos": points, "outline": [], "mask": []}
+    with pytest.warns(UserWarning, match="found for S40"):
+        pe.ft_prepare_neighbours({"method": "tri", "layout": layout})
+
+
 def empty_circles(points):
     """Delaunay's links, literally: the triangles whose circle holds no other point."""
     links = set()
@@ -119,6 +126,13 @@ def test_a_template_gives_its_links_in_the_datas_order_and_spelling():
     for cfg in {"template": "cap"}, {"layout": "cap.lay"}, {"template": pe.read("cap_neighb.mat")}:
         found = pe.ft_prepare_neighbours({"method": "template"} | cfg, data)
         assert list(found.items()) == [*expected.items(), ("ECG", [])]
+
+
+def test_outputfile_is_fieldtrips_structure_array():
+    cfg = {"method": "tri", "outputfile": "links.mat"}
+    found = pe.ft_prepare_neighbours(cfg, recording([*TEN_TWENTY, "ECG"]))
+    saved = scipy.io.loadmat("links.mat", simplify_cells=True)["neighbours"]
+    assert {x["label"]: list(x["neighblabel"]) for x in saved} == found == pe.read("links.mat")
 
 
 def test_only_fieldtrips_own_files_have_stand_ins():

@@ -11,7 +11,8 @@ from pyeegent._messages import brief, listing
 from pyeegent.core.sensors import METRES, OUTLINED, POSITION_FIELDS, sensor_table, unit_of
 from pyeegent.core.text import decode_any, marked_encoding, read_text, warn_of_code_page
 from pyeegent.io.fieldtrip.channels import labels_of
-from pyeegent.io.files import UnsupportedFileError, parsing
+from pyeegent.io.files import UnsupportedFileError, parsing, replacing
+from pyeegent.io.mat.writing import write_version7
 from pyeegent.io.matfile import Struct, as_list, numbers, read_mat, scalar
 
 Template = dict[str, list[str]] | xr.DataArray
@@ -164,3 +165,12 @@ def read_template(file: Path, axes: int | None) -> Any:
         )
         raise UnsupportedFileError(file, f"it holds {len(fitting)} definitions of {what}. {cure}")
     return fitting[0]
+
+
+def write_neighbours(neighbours: dict[str, list[str]], path: Path) -> None:
+    """Save neighbours as FieldTrip's structure array."""
+    entries = np.zeros(len(neighbours), [("label", object), ("neighblabel", object)])
+    for k, (label, others) in enumerate(neighbours.items()):
+        entries[k] = label, np.array([others], object)
+    with replacing(path) as temporary:
+        write_version7(temporary, "neighbours", entries)
