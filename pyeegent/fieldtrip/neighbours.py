@@ -12,7 +12,7 @@ import xarray as xr
 from pyeegent import _checks
 from pyeegent._messages import collecting, listing, warn
 from pyeegent.core.analysis import CfgLike, check_names
-from pyeegent.core.history import Container, SameContainer
+from pyeegent.core.history import Container
 from pyeegent.core.montage import GIVE_POSITIONS, Points, channel_positions, own_positions
 from pyeegent.core.neighbours import SENSOR_TYPES, Links, channel_neighbours, sensor_types
 from pyeegent.core.recording import POSITION, channel_labels
@@ -47,7 +47,7 @@ _USUAL_DISTANCE = 0.04  # metres
 _LAYOUT_REACH = 0.4  # from the middle, along each axis, once a layout is fitted into a head
 
 
-def _chosen(options: Options, channels: SameContainer) -> SameContainer:
+def _chosen(options: Options, channels: Any) -> Any:
     selection = as_labels(options.get("channel", "all"), channels)
     return channels.isel(channel=pick_channels(channels, selection))
 

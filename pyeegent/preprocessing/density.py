@@ -167,4 +167,4 @@ class ScalpCurrentDensity(Analysis):
         density = mixing.shaped_like(data, mixing.with_channels(signals, values, coords))
         outcome = mixing_outcome(signals, inputs, inputs)
         outcome |= {BAD_CHANNELS: [labels[k] for k in estimated]} if estimated.size else {}
-        return self._recorded(density, data, outcome, **resolved)  # type: ignore[no-any-return]
+        return self._recorded(density, data, outcome, **resolved)
