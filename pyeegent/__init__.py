@@ -19,6 +19,8 @@ from pyeegent.core.history import history
 from pyeegent.core.montage import channel_positions
 from pyeegent.core.neighbours import channel_neighbours
 from pyeegent.core.recipes import replay
+from pyeegent.fieldtrip.append_results import ft_appendfreq
+from pyeegent.fieldtrip.arithmetic import ft_math
 from pyeegent.fieldtrip.baselines import ft_freqbaseline, ft_timelockbaseline
 from pyeegent.fieldtrip.components import ft_componentanalysis, ft_rejectcomponent
 from pyeegent.fieldtrip.definition import ft_definetrial
@@ -26,6 +28,7 @@ from pyeegent.fieldtrip.density import ft_scalpcurrentdensity
 from pyeegent.fieldtrip.descriptives import ft_freqdescriptives
 from pyeegent.fieldtrip.entropy import ft_entropyanalysis, ft_permentropyanalysis
 from pyeegent.fieldtrip.frequency import ft_freqanalysis
+from pyeegent.fieldtrip.grand_averages import ft_freqgrandaverage, ft_timelockgrandaverage
 from pyeegent.fieldtrip.neighbours import ft_prepare_neighbours
 from pyeegent.fieldtrip.networks import ft_connectivityanalysis, ft_networkanalysis
 from pyeegent.fieldtrip.preprocessing import ft_preprocessing
@@ -64,6 +67,7 @@ __all__ = [
     "from_array",
     "from_mne",
     "ft_appenddata",
+    "ft_appendfreq",
     "ft_componentanalysis",
     "ft_connectivityanalysis",
     "ft_definetrial",
@@ -71,7 +75,9 @@ __all__ = [
     "ft_freqanalysis",
     "ft_freqbaseline",
     "ft_freqdescriptives",
+    "ft_freqgrandaverage",
     "ft_freqstatistics",
+    "ft_math",
     "ft_networkanalysis",
     "ft_permentropyanalysis",
     "ft_prepare_neighbours",
@@ -83,6 +89,7 @@ __all__ = [
     "ft_selectdata",
     "ft_timelockanalysis",
     "ft_timelockbaseline",
+    "ft_timelockgrandaverage",
     "ft_timelockstatistics",
     "history",
     "load",

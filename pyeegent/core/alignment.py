@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from pyeegent._messages import brief, listing
-from pyeegent.core.history import SameContainer
+from pyeegent.core.history import Container, SameContainer
 from pyeegent.core.labels import locate_label
 from pyeegent.core.recording import channel_labels
 
@@ -67,7 +67,7 @@ def _check_axis(first: SameContainer, part: SameContainer, dim: Hashable, names:
         raise ValueError(f"The units of {dim} differ between {names}: {stated}. Convert one.")
 
 
-def check_timescales(parts: Sequence[SameContainer], names: Sequence[str]) -> None:
+def check_timescales(parts: Sequence[Container], names: Sequence[str]) -> None:
     """The same scales at another sampling rate are other timescales."""
     periods = {
         f"{float((part['timescale'] / part['scale']).mean()):.9g}": name

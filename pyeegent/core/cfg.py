@@ -22,7 +22,7 @@ class _Unset:
         if not isinstance(name, str):
             self._refuse()
         if isinstance(self._parent, Cfg) and self._name in self._parent:
-            self._parent[self._name][name] = value
+            getattr(self._parent, self._name)[name] = value
         else:
             self._parent[self._name] = Cfg({name: value})
 
@@ -81,14 +81,15 @@ class Cfg(dict[str, Any]):
         # Structures are values in MATLAB: a change to one cfg's must not reach another's.
         super().__setitem__(name, Cfg(value) if type(value) in (dict, Cfg) else value)
 
-    __setattr__ = __setitem__
+    def __setattr__(self, name: str, value: Any) -> None:
+        self[name] = value
 
     def __delattr__(self, name: str) -> None:
         if name not in self:
             raise AttributeError(f"The cfg has no field {name!r}.")
         del self[name]
 
-    def update(self, options: Any = (), /, **fields: Any) -> None:  # type: ignore[override]
+    def update(self, options: Any = (), /, **fields: Any) -> None:
         """Set several fields."""
         for name, value in dict(options, **fields).items():
             self[name] = value

@@ -37,8 +37,9 @@ def _with_entropy_as_power(parameter: Any, data: Container) -> Any:
 
 def _sorted(trials: Trials) -> Trials:
     """FieldTrip keeps trials in the data's order, however they are asked for."""
-    positions = isinstance(trials, tuple) and not isinstance(trials[0], bool)
-    return tuple(sorted(trials)) if positions else trials
+    if isinstance(trials, tuple) and not isinstance(trials[0], bool):
+        return tuple(sorted(trials))
+    return trials
 
 
 def from_matlab(cfg: CfgLike, *data: Container) -> dict[str, Any]:

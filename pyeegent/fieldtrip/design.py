@@ -79,6 +79,9 @@ def _paired(labels: np.ndarray, units: Block, first: np.ndarray, other: np.ndarr
     sides = [pd.Series(units[side], labels[side]) for side in (first, other)]
     if any("" in side.index or not side.index.is_unique for side in sides):
         return units[other]
+    places = [str(k) for k in range(len(sides[0]))]
+    if all(side.index.tolist() == places for side in sides):  # as unlabelled grand averages count
+        return units[other]
     shared = sides[0].index.intersection(sides[1].index)
     if not (crossed := shared[sides[0][shared].values != sides[1][shared].values]).size:
         return units[other]

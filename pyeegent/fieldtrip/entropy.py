@@ -3,6 +3,7 @@
 import xarray as xr
 
 from pyeegent import _checks
+from pyeegent._messages import warn
 from pyeegent.analysis.entropy.analysis import EntropyAnalysis
 from pyeegent.core.analysis import CfgLike
 from pyeegent.fieldtrip.cfg import from_matlab
@@ -32,10 +33,14 @@ def ft_entropyanalysis(cfg: CfgLike, data: xr.DataArray) -> xr.Dataset:
     >>> pe.ft_entropyanalysis(cfg, data).sampen.shape
     (19, 4, 5)
     """
-    return EntropyAnalysis(from_matlab(cfg, data)).run(data)
+    options = from_matlab(cfg, data)
+    if options.get("coarsegrainmethod") == "pointavg" and options.get("filtmethod") in ("hp", "bp"):
+        idle = options.pop("filtmethod")
+        warn(f"filtmethod={idle!r} has no effect, as coarsegrainmethod='pointavg' does not filter.")
+    return EntropyAnalysis(options).run(data)
 
 
-@twin()
+@twin("r", "recompute_r")
 def ft_permentropyanalysis(cfg: CfgLike, data: xr.DataArray) -> xr.Dataset:
     """Time-resolved multiscale permutation entropy, called as in MATLAB.
 

@@ -11,7 +11,7 @@ from pyeegent._messages import listing, warn
 from pyeegent.core.alignment import align_axis, align_channels
 from pyeegent.core.analysis import Analysis
 from pyeegent.core.declarations import Bearing, Flow, Kind, option
-from pyeegent.core.history import history, origin_identity
+from pyeegent.core.history import SameContainer, history, origin_identity
 from pyeegent.core.joins import check_units, joined_attrs, joined_coords
 from pyeegent.core.likeness import unlike_histories
 from pyeegent.core.recording import (
@@ -26,7 +26,7 @@ from pyeegent.core.recording import (
 from pyeegent.core.times import START, time_shifts
 
 
-def _with_sources(part: xr.DataArray, first: int) -> xr.DataArray:
+def with_sources(part: SameContainer, first: int) -> SameContainer:
     """A part whose trials say where they come from, with its sources numbered from `first`."""
     count, known = part.sizes["trial"], part.coords
     if "source_trial" in known and "source" in known:  # it has been appended before
@@ -52,7 +52,7 @@ def _append_trials(parts: Sequence[xr.DataArray], names: Sequence[str]) -> xr.Da
         own_trials, own_starts = split_trials(part)
         trials += own_trials
         starts += own_starts.tolist()
-        labels.append(_with_sources(part.drop_vars([START, *timed], errors="ignore"), first))
+        labels.append(with_sources(part.drop_vars([START, *timed], errors="ignore"), first))
         first = int(labels[-1]["source"].max()) + 1
     if timed:
         warn(

@@ -1,0 +1,69 @@
+"""The inputs of twins that take several results."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import xarray as xr
+
+from pyeegent._messages import listing, warn
+from pyeegent.core.alignment import check_timescales
+from pyeegent.core.history import Container
+from pyeegent.core.labels import canonical
+from pyeegent.core.variables import main_variable, spectral_dim
+from pyeegent.fieldtrip.selection import ft_selectdata
+
+
+def require_inputs(twin: str, data: Sequence[Any]) -> None:
+    """Refuse no input, and a list where MATLAB would write `results{:}`."""
+    strangers = [x for x in data if not isinstance(x, xr.Dataset | xr.DataArray)]
+    if strangers or not data:
+        raise TypeError(
+            f"{twin} takes results one after the other, but got "
+            f"{type(strangers[0]).__name__ if data else 'none'}. For a list, write "
+            f"{twin}(cfg, *results), as MATLAB has results{{:}}."
+        )
+
+
+def input_names(data: Sequence[Container]) -> list[str]:
+    """What messages call the inputs."""
+    return [f"input {k + 1}" for k in range(len(data))]
+
+
+def parameters_of(data: Container, names: Sequence[str] | None) -> list[xr.DataArray]:
+    """The named variables, or else the measure. FieldTrip calls a recording's samples "trial"."""
+    if isinstance(data, xr.DataArray) and names and tuple(names) == ("trial",):
+        return [data]
+    return [main_variable(data, name) for name in names] if names else [main_variable(data)]
+
+
+def _unshared(data: Sequence[Container]) -> list[str]:
+    """What some inputs have and others lack."""
+    found = []
+    for dim in "channel", spectral_dim(data[0]), "time":
+        if all(dim in part.indexes for part in data):
+            each = [{bin_key(dim, tick): tick for tick in part[dim].values} for part in data]
+            common = set.intersection(*map(set, each))
+            lost = {key: x for ticks in each for key, x in ticks.items() if key not in common}
+            found += [f"{dim} {listing(lost.values())}"] * bool(lost)
+    return found
+
+
+def bin_key(dim: str, tick: Any) -> Any:
+    """A label in a form that is equal wherever the same bin is meant."""
+    return canonical(str(tick)) if dim == "channel" else round(float(tick), 7)
+
+
+def selected(selection: dict[str, Any], data: Sequence[Container]) -> list[Container]:
+    """Each input, cut to a selection in the words of ft_selectdata."""
+    return [ft_selectdata(selection, part) if selection else part for part in data]
+
+
+def with_shared_bins(data: Sequence[Container]) -> Sequence[Container]:
+    """The inputs without the channels and bins that one of them lacks, as FieldTrip takes them."""
+    check_timescales(data, input_names(data))
+    if not (unshared := _unshared(data)):
+        return data
+    cut: Sequence[Container] = ft_selectdata({}, *data)
+    if not _unshared(cut):  # recordings keep their times, and are refused later
+        warn(f"As in FieldTrip, what not all inputs have is left out: {'; '.join(unshared)}.")
+    return cut
