@@ -55,6 +55,7 @@ class ClusterStatistics(Rules):
         "actvsblT" compares each time of an activation with the mean over a baseline.
         "partialcorrelationT" is Kloosterman's form of "correlationT" for FieldTrip: its t ignores
         the covariates' degrees of freedom, and it permutes the data instead of their residuals.
+        That costs power where the covariates are strong confounders.
     type : {"pearson", "spearman"}
         The kind of correlation.
     levels : sequence of float, optional
@@ -205,7 +206,8 @@ class ClusterStatistics(Rules):
         self, data: Container, values: xr.DataArray, others: list[Any]
     ) -> tuple[list[xr.DataArray], dict[str, Any]]:
         """All samples over the bins of the first, and what the outcome keeps of their histories."""
-        samples, unlike, paired = [values], {}, self.statistic in PAIRED
+        samples, paired = [values], self.statistic in PAIRED
+        unlike: dict[str, Any] = {}
         for place, other in enumerate(others, start=1):
             names = contrasts.SIDES[0], inputs.sample_name(place)
             pair = contrasts.two_samples(
