@@ -10,6 +10,9 @@ from pyeegent._messages import suggestion
 class _Unset:
     """A field that is not there yet. Setting a field of its own creates it; any other use fails."""
 
+    _parent: Any
+    _name: str
+
     def __init__(self, parent: "Cfg | _Unset", name: str) -> None:
         vars(self).update(_parent=parent, _name=name)
 
@@ -22,7 +25,7 @@ class _Unset:
         if not isinstance(name, str):
             self._refuse()
         if isinstance(self._parent, Cfg) and self._name in self._parent:
-            getattr(self._parent, self._name)[name] = value
+            self._parent[self._name][name] = value
         else:
             self._parent[self._name] = Cfg({name: value})
 
