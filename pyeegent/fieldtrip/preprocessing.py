@@ -20,6 +20,7 @@ from pyeegent.fieldtrip.signal import (
     SIGNAL_OPTIONS,
     Switches,
     channel_steps,
+    chosen_trials,
     signal_steps,
     switched_on,
 )
@@ -31,7 +32,7 @@ from pyeegent.preprocessing.nesting import OnAverages, as_trials
 from pyeegent.preprocessing.padding import WithPadding
 from pyeegent.preprocessing.steps import run_in_turn
 
-__all__ = ["ft_preprocessing", "signal_steps"]
+__all__ = ["SIGNAL_OPTIONS", "ft_preprocessing", "signal_steps"]
 
 _PADDING = ("padding", "padtype", "paddir")
 # FieldTrip's options that change no number here, with the settings of which that is true.
@@ -139,9 +140,9 @@ def _padded(steps: list[Analysis], padding: dict[str, Any], data: xr.DataArray) 
 
 
 def _on_averages(options: dict[str, Any], active: Switches, erp: xr.Dataset) -> xr.Dataset:
-    data = as_trials(erp)
-    if "trl" in options or options.get("trials", "all") != "all":
-        raise ValueError("An ERP has no trials for trl or trials. Use them before you average.")
+    if "trl" in options:
+        raise ValueError("An ERP cannot be cut by trl. Cut the recording before you average.")
+    data = as_trials(erp := chosen_trials(options, erp))
     steps: list[Analysis] = []
     if "channel" in options:
         steps.append(SelectData(channel=options["channel"]))

@@ -10,7 +10,7 @@ from pyeegent.core.analysis import Analysis, CfgLike, check_names
 from pyeegent.core.history import Container
 from pyeegent.core.recording import as_recording
 from pyeegent.fieldtrip.cfg import from_matlab, take
-from pyeegent.fieldtrip.signal import baseline_window, filter_steps, switched_on
+from pyeegent.fieldtrip.signal import baseline_window, chosen_trials, filter_steps, switched_on
 from pyeegent.fieldtrip.twin import twin
 from pyeegent.preprocessing import Baseline, Detrend, Resample, SelectData
 from pyeegent.preprocessing.nesting import OnAverages, as_trials
@@ -86,9 +86,8 @@ def ft_resampledata(cfg: CfgLike, data: Container) -> Any:
     """
     options = _checked(cfg)
     if isinstance(data, xr.Dataset):
-        if options.get("trials", "all") != "all":
-            raise ValueError("An ERP has no trials to select. Use trials before you average.")
-        return OnAverages(steps=_steps(options, as_trials(data))).run(data)
+        erp = chosen_trials(options, data)
+        return OnAverages(steps=_steps(options, as_trials(erp))).run(erp)
     data = as_recording(data)
     selection = [SelectData(trials=options["trials"])] if "trials" in options else []
     return run_in_turn([*selection, *_steps(options, data)], data, data.values)

@@ -14,7 +14,7 @@ from pyeegent.core.variables import nearest_tick
 from pyeegent.core.windows import nearest_sample
 from pyeegent.fieldtrip.cfg import take
 from pyeegent.fieldtrip.references import reference_steps
-from pyeegent.preprocessing import Baseline, Detrend, Filter
+from pyeegent.preprocessing import Baseline, Detrend, Filter, SelectData
 from pyeegent.preprocessing.filters import KINDS
 from pyeegent.preprocessing.line_noise import DFTFilter
 from pyeegent.preprocessing.transforms import Transform
@@ -149,6 +149,15 @@ def channel_steps(options: dict[str, Any], active: Switches, data: xr.DataArray)
         {k: x for k, x in take(options, *_TRANSFORMS).items() if not _is_word(x, "no")}
     )
     return [*steps, last] if any(last.options.values()) else steps
+
+
+def chosen_trials(options: dict[str, Any], erp: xr.Dataset) -> Any:
+    """An ERP with only those of its kept trials that `trials` asks for."""
+    if options.get("trials", "all") == "all":
+        return erp
+    if "trial" not in erp.dims:
+        raise ValueError("An ERP has no trials to select. Use trials before you average.")
+    return SelectData(trials=options["trials"]).run(erp)
 
 
 def signal_steps(options: dict[str, Any], data: xr.DataArray) -> list[Analysis]:

@@ -192,3 +192,13 @@ def test_linear_steps_give_the_same_before_and_after_averaging(twin, cfg):
         twin(cfg | {"trials": 1}, erp)
     with pytest.raises(TypeError, match="or an ERP"):
         twin(cfg, erp.rename(avg="powspctrm"))
+
+
+@pytest.mark.parametrize(
+    ("twin", "cfg"), [(pe.ft_preprocessing, HIGH), (pe.ft_resampledata, {"resamplefs": 50})]
+)
+def test_an_erp_that_kept_its_trials_can_select_them(twin, cfg):
+    data, cfg = trials(4), cfg | {"trials": [2, 3]}
+    found = twin(cfg, pe.ft_timelockanalysis({"keeptrials": "yes"}, data))
+    xr.testing.assert_allclose(found.avg, twin(cfg, data), atol=1e-9)
+    assert_replays(found, data)
