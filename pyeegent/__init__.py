@@ -26,12 +26,14 @@ from pyeegent.fieldtrip.components import ft_componentanalysis, ft_rejectcompone
 from pyeegent.fieldtrip.definition import ft_definetrial
 from pyeegent.fieldtrip.density import ft_scalpcurrentdensity
 from pyeegent.fieldtrip.descriptives import ft_freqdescriptives
+from pyeegent.fieldtrip.detection import ft_artifact_threshold, ft_artifact_zvalue
 from pyeegent.fieldtrip.entropy import ft_entropyanalysis, ft_permentropyanalysis
 from pyeegent.fieldtrip.frequency import ft_freqanalysis
 from pyeegent.fieldtrip.grand_averages import ft_freqgrandaverage, ft_timelockgrandaverage
 from pyeegent.fieldtrip.neighbours import ft_prepare_neighbours
 from pyeegent.fieldtrip.networks import ft_connectivityanalysis, ft_networkanalysis
 from pyeegent.fieldtrip.preprocessing import ft_preprocessing
+from pyeegent.fieldtrip.rejection import ft_rejectartifact
 from pyeegent.fieldtrip.resampling import ft_resampledata
 from pyeegent.fieldtrip.selection import ft_selectdata
 from pyeegent.fieldtrip.statistics import ft_freqstatistics, ft_timelockstatistics
@@ -68,6 +70,8 @@ __all__ = [
     "from_mne",
     "ft_appenddata",
     "ft_appendfreq",
+    "ft_artifact_threshold",
+    "ft_artifact_zvalue",
     "ft_componentanalysis",
     "ft_connectivityanalysis",
     "ft_definetrial",
@@ -83,6 +87,7 @@ __all__ = [
     "ft_prepare_neighbours",
     "ft_preprocessing",
     "ft_redefinetrial",
+    "ft_rejectartifact",
     "ft_rejectcomponent",
     "ft_resampledata",
     "ft_scalpcurrentdensity",

@@ -20,11 +20,11 @@ from pyeegent.fieldtrip.events import (
     file_of,
     given_events,
     no_events,
-    to_samples,
 )
 from pyeegent.fieldtrip.twin import twin
 from pyeegent.io.reading import NoEventsError
 from pyeegent.preprocessing.events import check_values, event_key
+from pyeegent.preprocessing.numbering import to_samples
 from pyeegent.preprocessing.trials import check_trl
 
 _GENERAL, _SHOW = "ft_trialfun_general", "ft_trialfun_show"

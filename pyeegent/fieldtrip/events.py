@@ -23,11 +23,6 @@ FILE_FIELDS = ("dataset", "headerfile", "datafile")
 _COLUMNS = ["type", "value", "sample", "offset", "duration"]
 
 
-def to_samples(seconds: float, fsample: float) -> int:
-    """MATLAB's ``round(seconds * fsample)``, where a half goes away from 0."""
-    return int(np.copysign(np.floor(abs(seconds * fsample) + 0.5), seconds))
-
-
 def copy_of(cfg: CfgLike) -> Cfg:
     """The fields as they were given, for a twin that returns a cfg."""
     return Cfg(as_mapping(cfg or None)).copy()

@@ -14,7 +14,12 @@ from pyeegent.preprocessing.placement import earlier_shifts, known_zeros, round_
 
 # In the outcome of a step that keeps made-up numbers true of the trials that it leaves.
 _COUNTED = "counted_zeros"
-_CUTS = ("CutPieces", "DefineTrials")
+_CUTS = ("CutPieces", "DefineTrials", "JoinPieces")
+
+
+def to_samples(seconds: float, fsample: float) -> int:
+    """MATLAB's ``round(seconds * fsample)``, where a half goes away from 0."""
+    return int(np.copysign(np.floor(abs(seconds * fsample) + 0.5), seconds))
 
 
 class Numbering(NamedTuple):
@@ -26,11 +31,16 @@ class Numbering(NamedTuple):
     origins: Indices
     made_up: bool = False
     resampled: bool = False
+    recalled: bool = False  # made up by an earlier step, when there may have been more trials
 
-    def outcome(self, rows: Indices, timeline: Timeline, source: xr.DataArray) -> dict[str, Any]:
+    def outcome(
+        self, source: xr.DataArray, timeline: Timeline, rows: Indices, result: xr.DataArray
+    ) -> dict[str, Any]:
         """What a step records, so that its trials, taken from these rows, keep their numbers."""
         zeros = self.origins / timeline.fsample - timeline.origins - earlier_shifts(source)
-        return {_COUNTED: zeros[rows].tolist()} if self.made_up else {}
+        labels = result["trial"].values.tolist()
+        counted = dict(zip(map(str, labels), zeros[rows].tolist(), strict=True))
+        return {_COUNTED: counted} if self.made_up else {}
 
 
 def _since_the_last_cut(data: xr.DataArray) -> list[Step]:
@@ -45,8 +55,7 @@ def _counted_zeros(data: xr.DataArray, steps: list[Step]) -> NDArray[np.float64]
         if step.name in ("Resample", "AppendData"):
             break
         if _COUNTED in step.outcome:
-            known = dict(zip(step.outcome["trials"], step.outcome[_COUNTED], strict=True))
-            labels = data["trial"].values.tolist()
+            known, labels = step.outcome[_COUNTED], list(map(str, data["trial"].values.tolist()))
             if known.keys() >= set(labels):
                 return np.array([known[x] for x in labels]) + earlier_shifts(data)
     return None
@@ -59,9 +68,9 @@ def _refuse_shared_numbers(origins: Indices, timeline: Timeline, sources: Indice
         if (np.delete(reached, sources[row]) > origins[row] + timeline.firsts[row]).any():
             raise ValueError(
                 "The appended recordings share sample numbers, so an artifact of one would fall "
-                "on another. Treat the artifacts before you append. Or count the trials one after "
-                "the other, with data.drop_vars('source_onset'); or, if all come from one file, "
-                "use data.rename(source_onset='onset')."
+                "on another. Treat the artifacts before you append. Or append with "
+                "keepsampleinfo='no', to count the trials one after the other; or with 'yes', if "
+                "all come from one file."
             )
         reached[sources[row]] = max(reached[sources[row]], origins[row] + timeline.stops[row])
 
@@ -74,8 +83,6 @@ def sample_numbers(data: xr.DataArray, timeline: Timeline) -> Numbering:
     """
     steps, fsample = _since_the_last_cut(data), timeline.fsample
     resampled = any(step.name == "Resample" for step in steps)
-    if (zeros := _counted_zeros(data, steps)) is not None:
-        return Numbering(round_half_up((timeline.origins + zeros) * fsample), True, resampled)
     appended = "onset" not in data.coords and "source_onset" in data.coords
     zeros = known_zeros(data.assign_coords(onset=data["source_onset"]) if appended else data)
     if not resampled and zeros is not None and np.isfinite(zeros).all():
@@ -83,6 +90,8 @@ def sample_numbers(data: xr.DataArray, timeline: Timeline) -> Numbering:
         if appended:
             _refuse_shared_numbers(origins, timeline, source_recordings(data))
         return Numbering(origins)
+    if (zeros := _counted_zeros(data, steps)) is not None:
+        return Numbering(round_half_up((timeline.origins + zeros) * fsample), True, resampled, True)
     if not resampled and "from_trial" in data.coords and not parent_trials(data).any():
         # Pieces of one trial keep its times, and its first piece tells where it began.
         origins = round_half_up((timeline.origins + earlier_shifts(data)) * fsample)
