@@ -50,11 +50,13 @@ def _placed(trl: Indices, begins: Indices, stops: Indices) -> tuple[Indices, Ind
         pairs += [(row, piece) for piece in (best if best.size else touched)]
     if not pairs:
         raise ValueError(
-            f"No row of trl lies in the data, whose samples are {begins.min() + 1} to {stops.max()}."
+            f"No row of trl lies within the samples {begins.min() + 1} to {stops.max()}."
         )
     rows, pieces = np.array(pairs).T
     if missing := len(trl) - np.unique(rows).size:
-        warn(f"{missing} of the {len(trl)} rows of trl lie outside the data, and were not searched.")
+        warn(
+            f"{missing} of the {len(trl)} rows of trl lie outside the data, and were not searched."
+        )
     return rows, pieces
 
 
@@ -73,7 +75,9 @@ def preprocessed_segments(
     # Samples are numbered by all channels, as they will be when the artifacts are rejected.
     timeline = Timeline.of(whole := data if labelled is None else labelled)
     fsample, origins = timeline.fsample, sample_numbers(whole, timeline).origins
-    owners, firsts, lengths = (pieces := np.array(recorded_pieces(whole, timeline)))[:, pieces[2] > 0]
+    owners, firsts, lengths = (pieces := np.array(recorded_pieces(whole, timeline)))[
+        :, pieces[2] > 0
+    ]
     lows, highs = origins[owners] + firsts, origins[owners] + firsts + lengths
     begins, stops = lows, highs
     zeros = origins[owners] - timeline.origins[owners] * fsample
@@ -94,10 +98,17 @@ def preprocessed_segments(
     if not (filled := stops > begins).any():
         raise ValueError("trlpadding leaves no sample of any trial. It is in seconds.")
     bounds = np.array([np.maximum(begins - margin, lows), np.minimum(stops + margin, highs)])
-    owners, begins, stops, (heads, tails) = owners[filled], begins[filled], stops[filled], bounds[:, filled]
+    owners, begins, stops, (heads, tails) = (
+        owners[filled],
+        begins[filled],
+        stops[filled],
+        bounds[:, filled],
+    )
     starts = (heads - zeros[filled]) / fsample if own_times else np.zeros(heads.size)
     columns = zip(owners, heads - origins[owners], tails - origins[owners], strict=True)
-    padded = cut_apart(rebuild(data, [data.values[r, :, a:b] for r, a, b in columns], starts, owners))
+    padded = cut_apart(
+        rebuild(data, [data.values[r, :, a:b] for r, a, b in columns], starts, owners)
+    )
     # FieldTrip filters trigger channels like any other.
     kinds = ["misc" if kind == "trigger" else kind for kind in channel_types(padded)]
     padded = padded.assign_coords(chantype=("channel", kinds), trial=np.arange(owners.size))

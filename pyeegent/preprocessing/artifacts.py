@@ -192,7 +192,13 @@ class RejectArtifacts(Analysis):
                 clean, rows = _cut(data, timeline, pieces, kept), pieces.rows[kept.rows]
             labels = data["trial"].values[pieces.rows].tolist()
             record = [
-                {"trial": labels[k], "reason": f"{kind} artifact", "channel": "all", "value": n, "limit": 0}
+                {
+                    "trial": labels[k],
+                    "reason": f"{kind} artifact",
+                    "channel": "all",
+                    "value": n,
+                    "limit": 0,
+                }
                 for k, kinds in reasons.items()
                 for kind, n in kinds.items()
                 if pieces.rows[k] not in rows
@@ -201,7 +207,9 @@ class RejectArtifacts(Analysis):
         return self._recorded(clean, data, outcome=outcome)
 
 
-def _cut(data: xr.DataArray, timeline: Timeline, pieces: Stretches, kept: Stretches) -> xr.DataArray:
+def _cut(
+    data: xr.DataArray, timeline: Timeline, pieces: Stretches, kept: Stretches
+) -> xr.DataArray:
     """Parts of the recorded pieces as trials."""
     rows, firsts = pieces.rows[kept.rows], pieces.firsts[kept.rows] + kept.firsts
     stops = firsts + kept.lengths

@@ -51,13 +51,18 @@ def _cells(value: Any) -> tuple[NDArray[np.float64], dict[int, list[str]]]:
     return cells.astype(np.float64), texts
 
 
+def in_trl_order(table: pd.DataFrame) -> pd.DataFrame:
+    """A table with begin, end and offset in front, if it has columns of those names."""
+    for names in _TRL_COLUMNS:
+        if set(names) <= set(table.columns):
+            table = table[[*names, *(name for name in table.columns if name not in names)]]
+    return table
+
+
 def check_trl(name: str, value: Any, first: int = 0) -> Table:
     """Rows of first sample, last sample, offset and trial information; samples from `first`."""
     expected = "a table of numbers with the columns begin, end and offset"
-    if isinstance(value, pd.DataFrame):  # columns that are named are taken by their names
-        for names in _TRL_COLUMNS:
-            if set(names) <= set(value.columns):
-                value = value[[*names, *(name for name in value.columns if name not in names)]]
+    value = in_trl_order(value) if isinstance(value, pd.DataFrame) else value
     try:
         table, texts = _cells(value)
     except (TypeError, ValueError):

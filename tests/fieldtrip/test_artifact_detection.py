@@ -37,12 +37,16 @@ def runs(samples):
 
 def literal_z(x, trl, treat, cutoff, outer=0, margin=0, wider=0, combine=None):
     spans = [(begin - outer, end + outer) for begin, end, *_ in trl]
-    parts = [treat(x[:, a - 1 - margin : b + margin])[:, margin : margin + b - a + 1] for a, b in spans]
+    parts = [
+        treat(x[:, a - 1 - margin : b + margin])[:, margin : margin + b - a + 1] for a, b in spans
+    ]
     mean, sd = (f(np.hstack(parts), axis=1, keepdims=True) for f in (np.mean, np.std))
     verdicts = {}
     for (first, last), part in zip(spans, parts, strict=True):
         z = (part - mean) / sd
-        high = first + np.flatnonzero((combine(z) if combine else z.sum(0) / len(z) ** 0.5) > cutoff)
+        high = first + np.flatnonzero(
+            (combine(z) if combine else z.sum(0) / len(z) ** 0.5) > cutoff
+        )
         verdicts |= {k: (abs(high - k) <= wider).any() for k in range(first, last + 1)}
     return runs({k for k, verdict in verdicts.items() if verdict})
 
@@ -72,7 +76,9 @@ def test_z_values_in_a_file_with_all_paddings(seed):
 )
 def test_z_values_of_trials_in_memory(options, combine):
     raw = pe.from_array(x := planted(), RATE)
-    settings = EOG | options | {"channel": [1, 3], "cutoff": 2, "trlpadding": -0.05, "fltpadding": 0.05}
+    settings = (
+        EOG | options | {"channel": [1, 3], "cutoff": 2, "trlpadding": -0.05, "fltpadding": 0.05}
+    )
     expected = literal_z(x[[0, 2]], TRL, envelope, 2, -20, 20, combine=combine)
     assert found("zvalue", settings, pe.ft_redefinetrial({"trl": TRL}, raw)) == expected
     assert found("zvalue", settings, raw, trl=TRL) == expected != []

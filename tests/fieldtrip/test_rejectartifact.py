@@ -94,7 +94,11 @@ def test_a_table_keeps_its_columns():
     pe.save(numbered(), "raw.h5")
     trl = pd.DataFrame({"side": ["left"], "offset": -5, "endsample": 60, "begsample": 1})
     marks = pd.DataFrame({"channel": ["Fz"], "endsample": 30, "begsample": 21})
-    cfg = {"dataset": "raw.h5", "trl": trl, "artfctdef": {"reject": "partial", "x": {"artifact": marks}}}
+    cfg = {
+        "dataset": "raw.h5",
+        "trl": trl,
+        "artfctdef": {"reject": "partial", "x": {"artifact": marks}},
+    }
     found = pe.ft_rejectartifact(cfg)
     assert found.trl.values.tolist() == [[1, 20, -5, "left"], [31, 60, 25, "left"]]
     assert pe.ft_preprocessing(found).trialinfo.values.tolist() == ["left", "left"]
@@ -108,7 +112,9 @@ def test_numbers_outlast_selection_shifts_pieces_and_matlab_files():
     appended = pre.AppendData().run(epochs(TRL[2:]), epochs(TRL[:2]))
     for data in moved, pe.read("moved.mat"), late, pieces, appended:
         found = cleaned(data, [[410, 415]], reject="zero")
-        assert data.where(found == 0).max("channel").to_series().dropna().tolist() == [*range(410, 416)]
+        assert data.where(found == 0).max("channel").to_series().dropna().tolist() == [
+            *range(410, 416)
+        ]
 
 
 def test_appended_files_that_share_numbers_are_refused():
@@ -135,7 +141,9 @@ def test_resampled_trials_are_counted_through_and_the_rate_is_checked():
     assert pe.ft_rejectartifact(found, slow).trialinfo.values.tolist() == [7, 8]
     with pytest.raises(ValueError, match="count samples at 100 Hz"):
         pe.ft_rejectartifact(pe.ft_artifact_threshold(search, epochs()), slow)
-    cut = pe.ft_redefinetrial({"trl": [[51, 90, 0], [201, 240, 0]]}, pre.Resample(resamplefs=50).run(numbered()))
+    cut = pe.ft_redefinetrial(
+        {"trl": [[51, 90, 0], [201, 240, 0]]}, pre.Resample(resamplefs=50).run(numbered())
+    )
     assert cleaned(cut, [[60, 60]]).trial.values.tolist() == [1]
 
 
