@@ -16,18 +16,22 @@ class _Unset:
     def __init__(self, parent: "Cfg | _Unset", name: str) -> None:
         vars(self).update(_parent=parent, _name=name)
 
-    def __getattr__(self, name: str) -> "_Unset":
+    def _field(self, create: bool) -> Any:
+        """The structure that stands here by now, as after ``z = cfg.a.b; z.x = 1``, or None."""
+        parent = self._parent._field(create) if isinstance(self._parent, _Unset) else self._parent
+        if parent is None:
+            return None
+        return parent.setdefault(self._name, Cfg()) if create else parent.get(self._name)
+
+    def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
-        return _Unset(self, name)
+        return _Unset(self, name) if (field := self._field(False)) is None else getattr(field, name)
 
     def __setitem__(self, name: str, value: Any) -> None:
         if not isinstance(name, str):
             self._refuse()
-        if isinstance(self._parent, Cfg) and self._name in self._parent:
-            self._parent[self._name][name] = value
-        else:
-            self._parent[self._name] = Cfg({name: value})
+        self._field(True)[name] = value
 
     __setattr__ = __setitem__
 

@@ -31,6 +31,14 @@ def test_fields_are_set_as_in_matlab():
     assert list(cfg) == ["artfctdef"]
 
 
+def test_a_name_for_a_structure_that_is_not_there_yet_fills_it():
+    cfg = pe.Cfg()
+    zvalue = cfg.artfctdef.zvalue
+    zvalue.cutoff = 4
+    zvalue.artpadding = zvalue.cutoff / 8
+    assert cfg == {"artfctdef": {"zvalue": {"cutoff": 4, "artpadding": 0.5}}}
+
+
 def test_a_field_that_is_not_set_is_neither_created_nor_usable():
     cfg = pe.Cfg(timwin=0.5)
     for use in (bool, list, np.asarray, lambda x: setattr(cfg, "r", x), lambda x: x == 1):
