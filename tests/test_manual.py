@@ -44,6 +44,7 @@ PRINTED = {
     "4": "clustering: 0.5256 at rest, 0.4998 in arithmetic",
     "5": "fists dsnp   accuracy 0.57",
     "6": "['read', 'from_mne']",
+    "7": "The smallest p is 0.56",
 }
 
 
