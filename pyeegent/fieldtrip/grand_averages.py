@@ -7,6 +7,7 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent._messages import listing, warn
+from pyeegent.analysis.timelock import TimelockAnalysis
 from pyeegent.core.analysis import Analysis, CfgLike, check_names
 from pyeegent.core.declarations import Flow, Kind, option
 from pyeegent.core.history import Container, resealed
@@ -109,6 +110,13 @@ class ERPMean(Analysis, name="ft_timelockgrandaverage"):
         return self._recorded(xr.Dataset(moments | {"dof": dof}, attrs=data.attrs), data)
 
 
+def _as_erp(data: Container) -> Container:
+    """MATLAB's average opens as a recording of one trial."""
+    if isinstance(data, xr.DataArray) and data.sizes.get("trial") == 1:
+        return TimelockAnalysis().run(data)[["avg"]]
+    return data
+
+
 def _keeps_individuals(options: dict[str, Any], kind: type[Analysis], *further: str) -> bool:
     known = [*kind._declared, "keepindividual", "parameter", "channel", *further]
     check_names(kind._name, options, dict.fromkeys(known))
@@ -182,6 +190,7 @@ def ft_timelockgrandaverage(cfg: CfgLike, *data: Container) -> xr.Dataset:
     3
     """
     require_inputs("ft_timelockgrandaverage", data)
+    data = tuple(map(_as_erp, data))
     options = from_matlab(cfg, *data)
     individual = _keeps_individuals(options, ERPMean, "latency")
     mean = ERPMean(take(options, *ERPMean._declared))
@@ -196,7 +205,7 @@ def ft_timelockgrandaverage(cfg: CfgLike, *data: Container) -> xr.Dataset:
     names: Any = [chosen[0].name] if chosen[0].name else None
     if mean.method == "within" and not individual:
         if not all(isinstance(x, xr.Dataset) and "dof" in x for x in data):
-            raise ValueError("method='within' weighs by dof. Give whole ERPs, which have it.")
+            raise ValueError("method='within' weighs by dof. Read ERPs with as_result=True.")
         names += ["dof"]
     group = _stacked(data, take(options, "channel", "latency"), names, "ft_timelockanalysis")
     if individual:

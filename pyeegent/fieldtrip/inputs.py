@@ -30,8 +30,9 @@ def input_names(data: Sequence[Container]) -> list[str]:
 
 
 def parameters_of(data: Container, names: Sequence[str] | None) -> list[xr.DataArray]:
-    """The named variables, or else the measure. FieldTrip calls a recording's samples "trial"."""
-    if isinstance(data, xr.DataArray) and names and tuple(names) == ("trial",):
+    """The named variables, or else the measure. A recording stands for any field of samples."""
+    sampled = len(names or ()) == 1 and set(names or ()) <= {"trial", "avg", "individual"}
+    if isinstance(data, xr.DataArray) and sampled and data.name is None:
         return [data]
     return [main_variable(data, name) for name in names] if names else [main_variable(data)]
 

@@ -4,6 +4,7 @@ import random
 
 import numpy as np
 import pytest
+import scipy.io
 import scipy.stats
 import xarray as xr
 
@@ -202,3 +203,14 @@ def test_the_design_pairs_subjects_that_are_only_counted():
     cfg["design"] = [[1] * 6 + [2] * 6, [*range(6), *order]]
     expected = scipy.stats.ttest_rel(*([x.powspctrm for x in side] for side in (first, second)))
     np.testing.assert_allclose(pe.ft_freqstatistics(cfg, *groups).stat, expected.statistic)
+
+
+def test_averages_from_matlab_work_as_they_open():
+    values = np.random.default_rng(0).standard_normal((2, 3, 5))
+    for k, avg in enumerate(values):
+        fields = {"avg": avg, "time": np.arange(5) / 10, "label": np.array(LABELS, object)}
+        scipy.io.savemat(f"{k}.mat", {"erp": fields | {"dimord": "chan_time"}})
+    cfg = {"inputfile": ["0.mat", "1.mat"], "parameter": "avg"}
+    np.testing.assert_allclose(pe.ft_timelockgrandaverage(cfg).avg, values.mean(axis=0))
+    difference = pe.ft_math(cfg | {"operation": "subtract"})
+    np.testing.assert_allclose(difference[0], values[0] - values[1])
