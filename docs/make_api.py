@@ -25,7 +25,7 @@ def _entries(prefix: str, module: ModuleType) -> Iterator[str]:
         for member, method in (
             inspect.getmembers(thing, inspect.isroutine) if inspect.isclass(thing) else ()
         ):
-            if member[0] != "_" and method.__module__.startswith("pyeegent"):
+            if member[0] != "_" and str(getattr(method, "__module__", "")).startswith("pyeegent"):
                 yield _entry("####", f"{name}.{member}", method)
 
 
