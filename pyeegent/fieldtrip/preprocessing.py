@@ -27,7 +27,7 @@ from pyeegent.fieldtrip.signal import (
 from pyeegent.fieldtrip.twin import twin
 from pyeegent.io.reading import open_recording, read
 from pyeegent.preprocessing import DefineTrials, SelectData
-from pyeegent.preprocessing.epoch_onsets import CountEpochs, lacks_onsets
+from pyeegent.preprocessing.epoch_onsets import CountEpochs, lacks_onsets, starts_off_zero
 from pyeegent.preprocessing.nesting import OnAverages, as_trials
 from pyeegent.preprocessing.padding import WithPadding
 from pyeegent.preprocessing.steps import run_in_turn
@@ -204,7 +204,7 @@ def ft_preprocessing(cfg: CfgLike, data: Container | None = None) -> Any:
     padding, found = _padding(options, active), as_recording(source)
     kept = found.values if data is not None or edits_since_last_step(found) else None
     del source  # so that the whole recording can go once it is cut
-    if data is None and "trl" in options and lacks_onsets(found):
+    if "trl" in options and (lacks_onsets if data is None else starts_off_zero)(found):
         found = CountEpochs().run(found)
     # Trials that are padded with their neighbours are cut by that step, and selected after it.
     last = take(options, "trials") if "trl" in padding else {}

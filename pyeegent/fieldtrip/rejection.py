@@ -18,7 +18,7 @@ from pyeegent.fieldtrip.detection import ft_artifact_threshold, ft_artifact_zval
 from pyeegent.fieldtrip.events import copy_of, file_of, opened_file
 from pyeegent.fieldtrip.twin import twin
 from pyeegent.preprocessing.artifacts import FILLS, RejectArtifacts, check_reject, check_spans
-from pyeegent.preprocessing.numbering import sample_numbers
+from pyeegent.preprocessing.numbering import resampled_between_cuts, sample_numbers
 from pyeegent.preprocessing.trials import in_trl_order
 
 _OPTIONS = dict.fromkeys(["reject", "minaccepttim", "crittoilim", "value", "invert", "type"])
@@ -80,23 +80,25 @@ def _warn_of_other_counts(
     kinds: dict[str, Any], rejection: RejectArtifacts, data: xr.DataArray, timeline: Timeline
 ) -> None:
     """Warn where artifacts may count other samples than the data, as these have lost theirs."""
-    numbering, marked = sample_numbers(data, timeline), rejection.artifact
-    total = (numbering.origins + timeline.stops).max()
-    doubtful = [
-        kind
-        for kind, spans in marked.items()
-        if spans
-        and (
-            (numbering.resampled and "fsample" not in kinds[kind])
-            or (numbering.made_up and not numbering.recalled and max(spans)[0] >= total)
-        )
-    ]
+    numbering = sample_numbers(data, timeline)
+    marked = {kind: spans for kind, spans in rejection.artifact.items() if spans}
+    first, total = (
+        (numbering.origins + timeline.firsts).min(),
+        (numbering.origins + timeline.stops).max(),
+    )
+    cause, doubtful = "have no onset", []
+    if numbering.resampled:
+        cause, doubtful = "were resampled", [x for x in marked if "fsample" not in kinds[x]]
+    elif resampled_between_cuts(data):
+        cause, doubtful = "were resampled as trials and then cut anew", list(marked)
+    elif (numbering.made_up and not numbering.recalled) or numbering.start:
+        doubtful = [kind for kind, spans in marked.items() if max(spans)[0] >= total]
     if doubtful:
-        cause = "were resampled" if numbering.resampled else "have no onset"
+        way = "through one trial after the other" if numbering.made_up else "in the whole recording"
         warn(
-            f"The data {cause}. As in FieldTrip, the {listing(doubtful)} artifacts are taken to "
-            f"count samples at {timeline.fsample:g} Hz through one trial after the other, from 1 "
-            f"to {total}. If they were found at an earlier stage, reject them there."
+            f"The data {cause}. The {listing(doubtful)} artifacts are taken to count samples at "
+            f"{timeline.fsample:g} Hz {way}, so that these data run from {first + 1} to {total}. "
+            "If they were found at an earlier stage, reject them there."
         )
 
 

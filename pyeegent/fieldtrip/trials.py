@@ -17,6 +17,7 @@ from pyeegent.fieldtrip.twin import twin
 from pyeegent.preprocessing import AppendData, CutPieces, DefineTrials, Realign, SelectData
 from pyeegent.preprocessing.continuous import JoinPieces
 from pyeegent.preprocessing.cropping import CropTrials, for_each_trial
+from pyeegent.preprocessing.epoch_onsets import CountEpochs, starts_off_zero
 from pyeegent.preprocessing.placement import round_half_up
 
 _CROPS = ("toilim", "begsample", "endsample")
@@ -67,6 +68,7 @@ def _redefinition(options: dict[str, Any], data: xr.DataArray) -> list[Analysis]
         return [CropTrials(take(options, *_CROPS, "trials", "minlength"))]
     steps: list[Analysis] = [SelectData(trials=options["trials"])] if "trials" in options else []
     if "trl" in options:
+        steps[:0] = [CountEpochs()] if starts_off_zero(data) else []
         steps.append(DefineTrials(trl=options["trl"], keeptrialinfo=len(options["trl"][0]) == 3))
     elif "offset" in options:
         steps.append(_realignment(options, data))

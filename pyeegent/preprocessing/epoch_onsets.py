@@ -5,17 +5,28 @@ import xarray as xr
 from pyeegent.core.analysis import Analysis
 from pyeegent.core.declarations import TRIAL_STEP
 from pyeegent.core.recording import as_recording
+from pyeegent.core.repeats import parent_trials
 from pyeegent.core.windows import Timeline
 from pyeegent.preprocessing.numbering import sample_numbers
-from pyeegent.preprocessing.placement import known_zeros, overlap_in_time
+from pyeegent.preprocessing.placement import earlier_shifts, known_zeros, overlap_in_time
+
+
+def starts_off_zero(data: xr.DataArray) -> bool:
+    """Whether a continuous recording has no onset, and its times do not tell its samples."""
+    if known_zeros(data) is not None or parent_trials(data).any():
+        return False
+    timeline = Timeline.of(data)
+    start = sample_numbers(data, timeline).start
+    first = (timeline.origins + earlier_shifts(data)).min()
+    return start is not None and max(abs(start), abs(first)) * timeline.fsample > 0.5
 
 
 def lacks_onsets(data: xr.DataArray) -> bool:
-    """Whether these are epochs in which a `trl` could not be placed."""
+    """Whether a `trl` could not be placed in these data, or its trials would be misnumbered."""
     if known_zeros(data) is not None:
         return False
     timeline = Timeline.of(data)
-    return overlap_in_time(timeline.origins, timeline)
+    return overlap_in_time(timeline.origins, timeline) or starts_off_zero(data)
 
 
 class CountEpochs(Analysis):

@@ -10,10 +10,17 @@ from pyeegent.core.history import Step, history
 from pyeegent.core.repeats import parent_trials, source_recordings
 from pyeegent.core.windows import Timeline
 from pyeegent.kernels.pools import Indices
-from pyeegent.preprocessing.placement import earlier_shifts, known_zeros, round_half_up
+from pyeegent.preprocessing.placement import (
+    earlier_shifts,
+    known_zeros,
+    overlap_in_time,
+    round_half_up,
+)
 
 # In the outcome of a step that keeps made-up numbers true of the trials that it leaves.
 _COUNTED = "counted_zeros"
+# Likewise, the time of the first sample that a continuous recording without onset had.
+_START = "recording_start"
 _CUTS = ("CutPieces", "DefineTrials", "JoinPieces")
 
 
@@ -32,21 +39,45 @@ class Numbering(NamedTuple):
     made_up: bool = False
     resampled: bool = False
     recalled: bool = False  # made up by an earlier step, when there may have been more trials
+    start: float | None = None  # the time of sample 0, in a continuous recording without onset
 
     def outcome(
         self, source: xr.DataArray, timeline: Timeline, rows: Indices, result: xr.DataArray
     ) -> dict[str, Any]:
         """What a step records, so that its trials, taken from these rows, keep their numbers."""
+        if self.start is not None:
+            return {_START: self.start}
         zeros = self.origins / timeline.fsample - timeline.origins - earlier_shifts(source)
         labels = result["trial"].values.tolist()
         counted = dict(zip(map(str, labels), zeros[rows].tolist(), strict=True))
         return {_COUNTED: counted} if self.made_up else {}
 
 
-def _since_the_last_cut(data: xr.DataArray) -> list[Step]:
+def _cuts(steps: list[Step]) -> list[int]:
+    return [k for k, x in enumerate(steps) if x.name in _CUTS or x.options.get("trl")]
+
+
+def resampled_between_cuts(data: xr.DataArray) -> bool:
+    """Whether trials were resampled and then cut anew, which changes how their samples count."""
+    cuts = _cuts(steps := history(data)) or [0]
+    return any(step.name == "Resample" for step in steps[cuts[0] : cuts[-1]])
+
+
+def _may_drop_the_start(step: Step) -> bool:
+    selects = step.options.get("latency") or step.options.get("trials", "all") != "all"
+    return bool(selects) or step.name.startswith(("CropTrials", "RejectBy"))
+
+
+def _recording_start(data: xr.DataArray, first: float) -> float:
+    """When a continuous recording began, whose earliest sample is now at the time `first`.
+
+    If its start may have been dropped, it is taken to have begun at time 0.
+    """
     steps = history(data)
-    cuts = (k for k, x in enumerate(steps) if x.name in _CUTS or x.options.get("trl"))
-    return steps[max(cuts, default=0) :]
+    if known := [step.outcome[_START] for step in steps if _START in step.outcome]:
+        return float(known[-1])
+    whole = 0 in data["trial"].values and not any(map(_may_drop_the_start, steps))
+    return first if whole else min(first, 0.0)
 
 
 def _counted_zeros(data: xr.DataArray, steps: list[Step]) -> NDArray[np.float64] | None:
@@ -79,23 +110,25 @@ def sample_numbers(data: xr.DataArray, timeline: Timeline) -> Numbering:
     """Number the samples as in the original recording, where FieldTrip would still know that.
 
     It forgets them on resampling, and keeps each file's own on appending. Without them it counts
-    through the trials.
+    through the trials. A continuous recording keeps its clock here, as a `trl` counts on that too.
     """
-    steps, fsample = _since_the_last_cut(data), timeline.fsample
+    steps, fsample = history(data), timeline.fsample
+    cuts = _cuts(steps)
+    steps = steps[max(cuts, default=0) :]
     resampled = any(step.name == "Resample" for step in steps)
+    forgotten = resampled and bool(cuts or overlap_in_time(timeline.origins, timeline))
     appended = "onset" not in data.coords and "source_onset" in data.coords
     zeros = known_zeros(data.assign_coords(onset=data["source_onset"]) if appended else data)
-    if not resampled and zeros is not None and np.isfinite(zeros).all():
+    if not forgotten and zeros is not None and np.isfinite(zeros).all():
         origins = round_half_up((timeline.origins + zeros) * fsample)
         if appended:
             _refuse_shared_numbers(origins, timeline, source_recordings(data))
-        return Numbering(origins)
+        return Numbering(origins, resampled=resampled)
     if (zeros := _counted_zeros(data, steps)) is not None:
         return Numbering(round_half_up((timeline.origins + zeros) * fsample), True, resampled, True)
-    if not resampled and "from_trial" in data.coords and not parent_trials(data).any():
-        # Pieces of one trial keep its times, and its first piece tells where it began.
-        origins = round_half_up((timeline.origins + earlier_shifts(data)) * fsample)
-        first = (origins + timeline.firsts).min()
-        return Numbering(origins - (first if 0 in data["trial"].values else min(first, 0)))
+    if not forgotten and not parent_trials(data).any():  # pieces of one trial keep its times
+        times = timeline.origins + earlier_shifts(data)
+        start = _recording_start(data, float((times + timeline.firsts / fsample).min()))
+        return Numbering(round_half_up((times - start) * fsample), resampled=resampled, start=start)
     begins = np.cumsum(timeline.lengths) - timeline.lengths
     return Numbering(begins - timeline.firsts, True, resampled)

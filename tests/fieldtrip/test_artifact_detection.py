@@ -120,7 +120,9 @@ def test_blinks_of_a_real_recording(recordings):
     assert marked.artfctdef.zvalue.artifact.tolist() == expected != []
     before, after = (pe.ft_preprocessing(x) for x in (cfg, pe.ft_rejectartifact(marked)))
     np.testing.assert_array_equal(after, pe.ft_rejectartifact(marked, before))
-    assert abs(after.sel(channel="FPz")).max() < 0.6 * abs(before.sel(channel="FPz")).max()
+    # Blinks are positive at FPz. A slow swing to -236 uV lies below the band, and stays.
+    peaks = [x.sel(channel="FPz").max("time") for x in (before, after)]
+    assert [int((x > 200).sum()) for x in peaks] == [3, 0]
 
 
 def test_padding_stops_at_the_end_of_a_trial():

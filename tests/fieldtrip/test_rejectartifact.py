@@ -117,6 +117,50 @@ def test_numbers_outlast_selection_shifts_pieces_and_matlab_files():
         ]
 
 
+CHAIN = {
+    "crop": lambda x: pe.ft_selectdata({"latency": [1, 5.5]}, x),
+    "toilim": lambda x: pe.ft_redefinetrial({"toilim": [0.7, 5.5]}, x),
+    "pieces": lambda x: pe.ft_redefinetrial({"length": 1}, x),
+    "trl": lambda x: pe.ft_redefinetrial({"trl": TRL}, x),
+    "later": lambda x: pe.ft_selectdata({"trials": [3, 5]}, x),
+    **{
+        reject: lambda x, reject=reject: cleaned(x, [[1, 50], [290, 295]], reject=reject)
+        for reject in ("complete", "partial", "nan")
+    },
+}
+
+
+@pytest.mark.parametrize(
+    ("tmin", "steps"),
+    [
+        *((0, x) for x in ("crop", "toilim pieces", "toilim trl", "pieces later pieces")),
+        *((tmin, "pieces complete pieces") for tmin in (0, -1, 3)),
+        *((tmin, "partial pieces") for tmin in (0, -1, 3)),
+        *((tmin, "partial trl") for tmin in (0, 3)),
+        (0, "nan pieces"),
+        (-1, "trl trl"),
+    ],
+)
+def test_a_recording_without_onset_keeps_its_numbers(tmin, steps):
+    data = raw = numbered(tmin=tmin)
+    for step in steps.split():
+        data = CHAIN[step](data)
+    found = cleaned(data, [[410, 412]], reject="zero")
+    assert data.values[:, 0][found.values[:, 0] == 0].tolist() == [410, 411, 412]
+    xr.testing.assert_identical(pe.replay(found, raw), found)
+
+
+def test_artifacts_of_a_cropped_and_resampled_recording_fit_its_pieces():
+    raw = pe.from_array(np.arange(2000) == 1250, RATE).assign_coords(onset=0.0)
+    slow = pe.ft_resampledata({"resamplefs": 50}, pe.ft_selectdata({"latency": [5, 19]}, raw))
+    found = pe.ft_artifact_zvalue({"artfctdef": {"zvalue": {"channel": 1, "cutoff": 9}}}, slow)
+    pieces = CHAIN["pieces"](slow)
+    assert float(pieces.max()) > 0.4 > 0.01 > float(pe.ft_rejectartifact(found, pieces).max())
+    twice = CHAIN["pieces"](pe.ft_resampledata({"resamplefs": 50}, CHAIN["pieces"](raw)))
+    with pytest.warns(UserWarning, match="resampled as trials and then cut anew"):
+        pe.ft_rejectartifact(found, twice)
+
+
 def test_appended_files_that_share_numbers_are_refused():
     with pytest.raises(ValueError, match="share sample numbers"):
         cleaned(pre.AppendData().run(epochs(), epochs()), [[110, 120]])
@@ -157,12 +201,12 @@ def test_pieces_are_analysed_as_the_same_samples_between_gaps():
     np.testing.assert_allclose(erp.avg, gaps.mean("trial"))
     np.testing.assert_array_equal(erp.dof, gaps.count("trial"))
     cfg = {"toi": [-0.4, 1.3], "timwin": 0.8, "timescales": [1], "filtmethod": "no"}
-    np.testing.assert_allclose(*(pe.ft_entropyanalysis(cfg, x).sampen for x in (pieces, data)))
+    np.testing.assert_allclose(*(pe.ft_entropyanalysis(cfg, x).sampen for x in (pieces, gaps)))
 
 
 def test_the_artifacts_belong_to_one_recording():
     clean = cleaned(numbered(), [[10, 20]], reject="nan")
-    with pytest.raises(ValueError, match="artifact"):
+    with pytest.warns(UserWarning, match="artifact was chosen for another recording"):
         pe.replay(clean, numbered() + 1)
 
 
