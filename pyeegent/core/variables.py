@@ -12,6 +12,7 @@ from pyeegent.core.results import ENTROPIES, ROUNDED
 from pyeegent.core.times import on_one_axis
 from pyeegent.core.windows import check_latency
 from pyeegent.kernels.pools import Indices
+from pyeegent.kernels.rounding import matlab_round
 
 _MEASURES = (*ENTROPIES, "powspctrm", "sd", "avg", "individual")
 _SLACK = 1e-9
@@ -112,8 +113,7 @@ def nearest_tick(ticks: Any, value: float) -> int:
 
 def rounded_times(times: Any) -> Any:
     """Times as ft_selectdata compares them."""
-    steps = np.asarray(times, np.float64) / _TIME_STEP
-    return np.copysign(np.floor(np.abs(steps) + 0.5), steps) * _TIME_STEP
+    return matlab_round(np.asarray(times, np.float64) / _TIME_STEP) * _TIME_STEP
 
 
 def _warn_of_scale_numbers(name: str, limits: tuple[float, float], data: Any) -> None:

@@ -7,17 +7,13 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from pyeegent._messages import brief, listing
+from pyeegent.kernels.rounding import matlab_round
 
 _TOKEN = re.compile(
     r"\s*((?:\d+(?:\.(?![*/^])\d*)?|\.\d+)(?:[eE][+-]?\d+)?|[A-Za-z]\w*|\.[*/^]|[<>=~]=|\S)",
     re.ASCII,
 )
 _MAX_LENGTH, _MAX_DEPTH = 10_000, 50
-
-
-def _rounded(x: Any) -> Any:
-    """MATLAB rounds halves away from zero."""
-    return np.where(np.abs(x - np.trunc(x)) == 0.5, np.trunc(x) + np.sign(x), np.round(x))
 
 
 _CONSTANTS = {"pi": np.pi, "eps": np.finfo(float).eps} | {
@@ -29,7 +25,7 @@ _OF_ONE: dict[str, Callable[..., Any]] = {
         *("abs", "sqrt", "exp", "log", "log2", "log10", "log1p", "sign", "floor", "ceil"),
         *("sin", "cos", "tan", "tanh", "atanh", "asinh", "isnan", "isfinite"),
     )
-} | {"round": _rounded, "double": np.positive}
+} | {"round": matlab_round, "double": np.positive}
 _OF_TWO: dict[str, Callable[..., Any]] = {"max": np.fmax, "min": np.fmin, "power": np.power}
 _SIGNS: dict[str, Callable[..., Any]] = {"+": np.positive, "-": np.negative, "~": np.logical_not}
 # From the loosest to the tightest. Signs and powers come after them.

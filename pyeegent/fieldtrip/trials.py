@@ -14,6 +14,7 @@ from pyeegent.core.recording import as_recording, channel_labels, sampling_rate
 from pyeegent.core.selection import pick_trials
 from pyeegent.fieldtrip.cfg import from_matlab, take
 from pyeegent.fieldtrip.twin import twin
+from pyeegent.kernels.rounding import matlab_round
 from pyeegent.preprocessing import AppendData, CutPieces, DefineTrials, Realign, SelectData
 from pyeegent.preprocessing.continuous import JoinPieces
 from pyeegent.preprocessing.cropping import CropTrials, for_each_trial
@@ -24,12 +25,6 @@ _CROPS = ("toilim", "begsample", "endsample")
 _WAYS = ("trl", "toilim", "begsample", "offset", "length", "continuous")
 _KNOWN = dict.fromkeys([*_WAYS, "endsample", "overlap", "trials", "minlength"])
 _FEW_SAMPLES = 3
-
-
-def _matlab_round(values: Any) -> Any:
-    """Halves go away from zero, and what is a rounding error short of a half does not."""
-    whole = np.trunc(values)
-    return whole + np.sign(values) * (np.abs(values - whole) >= 0.5)
 
 
 def _by_position(name: str, given: Any, data: xr.DataArray) -> Any:
@@ -46,14 +41,14 @@ def _realignment(options: dict[str, Any], data: xr.DataArray) -> Analysis:
     if offsets.size > 1:
         trials = pick_trials(data, options.get("trials", "all"))
         offsets = for_each_trial("offset", offsets, len(data), trials)
-    return Realign(zero=-_matlab_round(offsets) / sampling_rate(data))
+    return Realign(zero=-matlab_round(offsets) / sampling_rate(data))
 
 
 def _pieces(options: dict[str, Any], fsample: float) -> Analysis:
     """Where half a sample is rounded otherwise in FieldTrip, its whole samples are asked for."""
     asked = CutPieces(take(options, "length", "overlap"))
-    size = max(_matlab_round(asked.length * fsample), 1)
-    stride = max(_matlab_round((1 - asked.overlap) * size), 1)
+    size = max(matlab_round(asked.length * fsample), 1)
+    stride = max(matlab_round((1 - asked.overlap) * size), 1)
     return CutPieces(
         length=asked.length if round_half_up(asked.length * fsample) == size else size / fsample,
         overlap=asked.overlap

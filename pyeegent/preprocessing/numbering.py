@@ -10,6 +10,7 @@ from pyeegent.core.history import Step, history
 from pyeegent.core.repeats import parent_trials, source_recordings
 from pyeegent.core.windows import Timeline
 from pyeegent.kernels.pools import Indices
+from pyeegent.kernels.rounding import matlab_round
 from pyeegent.preprocessing.placement import (
     earlier_shifts,
     known_zeros,
@@ -26,7 +27,7 @@ _CUTS = ("CutPieces", "DefineTrials", "JoinPieces")
 
 def to_samples(seconds: float, fsample: float) -> int:
     """MATLAB's ``round(seconds * fsample)``, where a half goes away from 0."""
-    return int(np.copysign(np.floor(abs(seconds * fsample) + 0.5), seconds))
+    return int(matlab_round(seconds * fsample))
 
 
 class Numbering(NamedTuple):

@@ -10,14 +10,8 @@ from pyeegent.core.limits import require_room
 from pyeegent.core.variables import within_limits
 from pyeegent.core.windows import Timeline
 from pyeegent.kernels.pools import Indices
+from pyeegent.kernels.rounding import whole
 from pyeegent.kernels.stretches import Block, Stretches
-
-
-def whole(values: ArrayLike) -> Indices:
-    """Round as MATLAB does: halves go away from zero."""
-    bounded = np.clip(values, -(2.0**52), 2.0**52)
-    part, integral = np.modf(bounded)
-    return np.asarray(integral + np.trunc(2 * part), np.int64)
 
 
 def multiples(duration: float, fsample: float, foilim: tuple[float, float] | None) -> Block:

@@ -8,9 +8,10 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from pyeegent.analysis.frequency.grid import Grid, whole
+from pyeegent.analysis.frequency.grid import Grid
 from pyeegent.core.windows import Timeline
 from pyeegent.kernels.pools import Indices
+from pyeegent.kernels.rounding import whole
 from pyeegent.kernels.stretches import Block, Stretches, finite_stretches
 from pyeegent.measures.series import power
 
