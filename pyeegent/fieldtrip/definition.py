@@ -16,6 +16,7 @@ from pyeegent.core.cfg import Cfg
 from pyeegent.fieldtrip.cfg import from_matlab, take
 from pyeegent.fieldtrip.events import (
     Header,
+    check_representation,
     copy_of,
     file_of,
     given_events,
@@ -152,7 +153,7 @@ def _around_events(
     return _with_values(
         np.column_stack([begins, ends, offsets])[inside],
         chosen["value"][inside].tolist(),
-        representation and _checks.choice("numeric", "table")("representation", representation),
+        representation and check_representation("representation", representation),
     )
 
 

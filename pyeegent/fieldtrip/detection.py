@@ -6,14 +6,15 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from pyeegent import _checks
 from pyeegent._messages import warn
 from pyeegent.core.analysis import CfgLike, check_names
 from pyeegent.core.cfg import Cfg
-from pyeegent.fieldtrip.cfg import from_matlab, take
-from pyeegent.fieldtrip.events import copy_of
+from pyeegent.fieldtrip.cfg import from_matlab, given_fields, take
+from pyeegent.fieldtrip.events import check_representation, copy_of
 from pyeegent.fieldtrip.preprocessing import SIGNAL_OPTIONS
 from pyeegent.fieldtrip.segments import preprocessed_segments
 from pyeegent.fieldtrip.twin import twin
@@ -52,6 +53,14 @@ def structure_of(options: Mapping[str, Any], name: str, owner: str) -> dict[str,
     return from_matlab({key: x for key, x in fields.items() if key != "trl"})
 
 
+def _options(cfg: CfgLike) -> dict[str, Any]:
+    """Here a `trl` may lack its offsets, as when it is a copy of `sampleinfo`."""
+    fields = given_fields(cfg)
+    if (trl := np.array(fields.get("trl", ()), object, ndmin=2)).shape[1:] == (2,):
+        fields["trl"] = np.column_stack([trl, np.zeros(len(trl))])
+    return from_matlab(fields)
+
+
 def _settings(options: dict[str, Any], kind: str, own: tuple[str, ...]) -> dict[str, Any]:
     definitions = structure_of(options, "artfctdef", "cfg")
     settings = structure_of(definitions, kind, "cfg.artfctdef")
@@ -61,13 +70,15 @@ def _settings(options: dict[str, Any], kind: str, own: tuple[str, ...]) -> dict[
             "interactive='yes' is not possible: there is no window to review artifacts in. Set it "
             f"to 'no', and look at cfg.artfctdef.{kind}.artifact."
         )
-    _checks.choice("numeric")("representation", options.get("representation", "numeric"))
     return settings
 
 
 def _with_artifacts(cfg: CfgLike, kind: str, spans: Indices, fsample: float) -> Cfg:
     result = _WithArtifacts(copy_of(cfg))
-    result["artfctdef"][kind].update(artifact=spans + 1, fsample=fsample)
+    artifact: Any = spans + 1
+    if check_representation("representation", result.get("representation") or "numeric") == "table":
+        artifact = pd.DataFrame(artifact, columns=["begsample", "endsample"])
+    result["artfctdef"][kind].update(artifact=artifact, fsample=fsample)
     return result
 
 
@@ -100,6 +111,7 @@ def ft_artifact_zvalue(cfg: CfgLike, data: xr.DataArray | None = None) -> Cfg:
     Cfg
         The given fields, with ``artfctdef.zvalue.artifact``, shape (n_artifacts, 2): first and
         last sample, from 1. That is MATLAB's second output. `fsample` beside it is their rate.
+        With ``cfg.representation='table'`` it is a DataFrame.
 
     Examples
     --------
@@ -110,7 +122,7 @@ def ft_artifact_zvalue(cfg: CfgLike, data: xr.DataArray | None = None) -> Cfg:
     >>> pe.ft_artifact_zvalue(cfg, data).artfctdef.zvalue.artifact
     array([[191, 211]])
     """
-    options = from_matlab(cfg)
+    options = _options(cfg)
     settings = _settings(options, "zvalue", _OF_ZVALUE + _IDLE_IN_ZVALUE)
     if "artifact" in options.get("artfctdef", {}).get("zvalue", ()):
         warn(
@@ -178,7 +190,8 @@ def ft_artifact_threshold(cfg: CfgLike, data: xr.DataArray | None = None) -> Cfg
     Cfg
         The given fields, with ``artfctdef.threshold.artifact``, shape (n_artifacts, 2): first and
         last sample, from 1, trial by trial and channel by channel. That is MATLAB's second output,
-        without its column of peaks. `fsample` beside it is their rate.
+        without its column of peaks. `fsample` beside it is their rate. With
+        ``cfg.representation='table'`` it is a DataFrame.
 
     Examples
     --------
@@ -190,7 +203,7 @@ def ft_artifact_threshold(cfg: CfgLike, data: xr.DataArray | None = None) -> Cfg
     array([[3, 4],
            [6, 6]])
     """
-    options = from_matlab(cfg)
+    options = _options(cfg)
     settings = {"channel": "all", "bpfilter": "yes"} | _settings(options, "threshold", _LIMITS)
     if _checks.flag("bpfilter", settings["bpfilter"]):
         settings = {"bpfreq": (0.3, 30), "bpfiltord": 4} | settings

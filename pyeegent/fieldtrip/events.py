@@ -20,6 +20,12 @@ from pyeegent.preprocessing.numbering import sample_numbers
 from pyeegent.preprocessing.placement import overlap_in_time, round_half_up
 
 FILE_FIELDS = ("dataset", "headerfile", "datafile")
+# What defining trials and finding artifacts leave in a cfg, and hints to FieldTrip's readers.
+LEFT_BY_DEFINITION = (
+    *("trlold", "event", "trialfun", "artfctdef", "representation", "hdr", "memory"),
+    *("headerformat", "dataformat", "eventformat", "checkmaxfilter", "coilaccuracy", "coordsys"),
+)
+check_representation = _checks.choice("numeric", "table")
 _COLUMNS = ["type", "value", "sample", "offset", "duration"]
 
 

@@ -14,7 +14,7 @@ from pyeegent.core.selection import pick_channels
 from pyeegent.core.windows import Timeline
 from pyeegent.fieldtrip.cfg import from_matlab, take
 from pyeegent.fieldtrip.channels import as_labels
-from pyeegent.fieldtrip.events import FILE_FIELDS, file_of
+from pyeegent.fieldtrip.events import FILE_FIELDS, LEFT_BY_DEFINITION, file_of
 from pyeegent.fieldtrip.references import reference_steps
 from pyeegent.fieldtrip.signal import (
     SIGNAL_OPTIONS,
@@ -57,11 +57,6 @@ _FIXED = {
 }
 _KNOWN = dict.fromkeys(
     [*FILE_FIELDS, "trl", "trialdef", "channel", "trials", *SIGNAL_OPTIONS, *_PADDING, *_FIXED]
-)
-# What defining trials and finding artifacts leave in a cfg, and hints to FieldTrip's readers.
-_LEFTOVERS = (
-    *("trlold", "event", "trialfun", "artfctdef", "representation", "hdr", "memory"),
-    *("headerformat", "dataformat", "eventformat", "checkmaxfilter", "coilaccuracy", "coordsys"),
 )
 
 
@@ -152,7 +147,7 @@ def _on_averages(options: dict[str, Any], active: Switches, erp: xr.Dataset) -> 
     return OnAverages(steps=steps).run(erp)
 
 
-@twin(*_LEFTOVERS)
+@twin(*LEFT_BY_DEFINITION)
 def ft_preprocessing(cfg: CfgLike, data: Container | None = None) -> Any:
     """Read, cut, re-reference, filter and detrend, in FieldTrip's order and with its edges.
 

@@ -12,10 +12,18 @@ from pyeegent.core.windows import Timeline
 from pyeegent.fieldtrip.channels import as_labels
 from pyeegent.fieldtrip.events import file_of, opened_file
 from pyeegent.fieldtrip.preprocessing import signal_steps
+from pyeegent.kernels.filters import subtract_fitted
 from pyeegent.kernels.pools import Indices
-from pyeegent.kernels.stretches import Block
+from pyeegent.kernels.stretches import Block, alike_stretches
 from pyeegent.preprocessing.numbering import sample_numbers, to_samples
-from pyeegent.preprocessing.steps import cut_apart, rebuild, recorded_pieces, run_in_turn
+from pyeegent.preprocessing.steps import (
+    cut_apart,
+    rebuild,
+    recorded_pieces,
+    run_in_turn,
+    take_off_level,
+)
+from pyeegent.preprocessing.trends import Detrend
 
 
 class Segments(NamedTuple):
@@ -58,6 +66,20 @@ def _placed(trl: Indices, begins: Indices, stops: Indices) -> tuple[Indices, Ind
             f"{missing} of the {len(trl)} rows of trl lie outside the data, and were not searched."
         )
     return rows, pieces
+
+
+def _detrended(padded: xr.DataArray, order: int, inner: list[slice]) -> xr.DataArray:
+    """As in FieldTrip, a trend is fitted to the segment without its filter padding."""
+    values = padded.values.astype(np.float64)
+    for samples, own in zip(values, inner, strict=True):
+        for rows, found in alike_stretches(samples, np.arange(len(samples)), samples.shape[1]):
+            first, stop = max(own.start, found.start), min(own.stop, found.stop)
+            if first < stop:
+                block = samples[rows, found]
+                take_off_level(block)
+                subtract_fitted(block, order, slice(first - found.start, stop - found.start))
+                samples[rows, found] = block
+    return padded.copy(deep=False, data=values)
 
 
 def preprocessed_segments(
@@ -113,7 +135,13 @@ def preprocessed_segments(
     kinds = ["misc" if kind == "trigger" else kind for kind in channel_types(padded)]
     padded = padded.assign_coords(chantype=("channel", kinds), trial=np.arange(owners.size))
     padded = padded.drop_attrs(deep=False)
-    treated = run_in_turn(signal_steps(settings, padded), padded, None)
-    leads = np.round((starts - column_zeros(treated)) * fsample).astype(np.int64) + begins - heads
-    parts = zip(treated.values, leads, stops - begins, strict=True)
-    return Segments([x[:, a : a + n] for x, a, n in parts], begins, fsample)
+    leads = np.round((starts - column_zeros(padded)) * fsample).astype(np.int64) + begins - heads
+    inner = [slice(a, a + n) for a, n in zip(leads, stops - begins, strict=True)]
+    for step in signal_steps(settings, padded):
+        if margin and isinstance(step, Detrend):
+            padded = _detrended(padded, step.polyorder, inner)
+        else:
+            padded = run_in_turn([step], padded, None)
+    return Segments(
+        [x[:, own] for x, own in zip(padded.values, inner, strict=True)], begins, fsample
+    )

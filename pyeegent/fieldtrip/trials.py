@@ -13,6 +13,7 @@ from pyeegent.core.labels import canonical
 from pyeegent.core.recording import as_recording, channel_labels, sampling_rate
 from pyeegent.core.selection import pick_trials
 from pyeegent.fieldtrip.cfg import from_matlab, take
+from pyeegent.fieldtrip.events import FILE_FIELDS, LEFT_BY_DEFINITION
 from pyeegent.fieldtrip.twin import twin
 from pyeegent.kernels.rounding import matlab_round
 from pyeegent.preprocessing import AppendData, CutPieces, DefineTrials, Realign, SelectData
@@ -76,7 +77,7 @@ def _redefinition(options: dict[str, Any], data: xr.DataArray) -> list[Analysis]
     return steps
 
 
-@twin()
+@twin(*LEFT_BY_DEFINITION)
 def ft_redefinetrial(cfg: CfgLike, data: xr.DataArray) -> xr.DataArray:
     """Cut, crop, shift or rejoin trials, called as in MATLAB.
 
@@ -86,7 +87,7 @@ def ft_redefinetrial(cfg: CfgLike, data: xr.DataArray) -> xr.DataArray:
         One of these:
 
         - `trl`: rows of first and last sample (from 1) and offset. Further columns replace
-          `trialinfo`.
+          `trialinfo`. What `ft_definetrial` and `ft_rejectartifact` return serves as it is.
         - `toilim`: two times in seconds, or two for each trial.
         - `begsample` with `endsample`: samples from 1 at each trial's start; one, or one each.
         - `offset`: samples to add to the time axes, rounded; one, or one each.
@@ -110,6 +111,10 @@ def ft_redefinetrial(cfg: CfgLike, data: xr.DataArray) -> xr.DataArray:
     """
     data = as_recording(data)
     options = from_matlab(cfg, data)
+    if "trl" in options:  # what ft_definetrial returns still says how it came by its trl
+        options = {
+            k: x for k, x in options.items() if k not in (*FILE_FIELDS, "trialdef", "continuous")
+        }
     check_names("ft_redefinetrial", options, _KNOWN)
     if not _checks.flag("continuous", options.get("continuous", False)):
         options.pop("continuous", None)

@@ -125,6 +125,28 @@ def test_blinks_of_a_real_recording(recordings):
     assert [int((x > 200).sum()) for x in peaks] == [3, 0]
 
 
+@pytest.mark.parametrize(("switch", "order"), [("demean", 0), ("detrend", 1), ("polyremoval", 2)])
+def test_trends_are_fitted_without_the_filter_padding(switch, order):
+    x = planted().cumsum(axis=1)
+
+    def treat(part):
+        k = np.arange(part.shape[1])
+        fits = [np.polyval(np.polyfit(k[200:-200], y[200:-200], order), k) for y in part]
+        return abs(part - fits)
+
+    settings = {"channel": "all", "cutoff": 2, "fltpadding": 0.5, "rectify": "yes", switch: "yes"}
+    expected = literal_z(x, TRL, treat, 2, margin=200)
+    assert found("zvalue", settings, pe.from_array(x, RATE), trl=TRL) == expected != []
+
+
+def test_sampleinfo_serves_as_trl_and_a_table_is_given_if_asked_for():
+    data, settings = pe.from_array(planted(), RATE), EOG | {"channel": "all", "cutoff": 4}
+    cfg = {"trl": TRL[:, :2], "representation": "table", "artfctdef": {"zvalue": settings}}
+    table = pe.ft_artifact_zvalue(cfg, data).artfctdef.zvalue.artifact
+    assert list(table) == ["begsample", "endsample"] and cfg["trl"].shape == (4, 2)
+    assert table.values.tolist() == found("zvalue", settings, data, trl=TRL) != []
+
+
 def test_padding_stops_at_the_end_of_a_trial():
     data = pe.ft_redefinetrial({"trl": TRL}, pe.from_array(planted(), RATE))
     settings = EOG | {"channel": "all", "cutoff": 4}

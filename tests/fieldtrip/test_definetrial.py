@@ -46,6 +46,17 @@ def test_a_file_is_cut_where_the_object_cuts_it(recordings, file, kind, value):
     xr.testing.assert_identical(pe.replay(pe.load("cut.h5"), raw), cut)
 
 
+def test_the_whole_cfg_cuts_data_in_memory(recordings):
+    cfg = pe.Cfg(dataset=recordings / "eegmmidb/S001R03.edf", continuous="yes")
+    cfg.trialdef = {"eventtype": "annotation", "eventvalue": "T1", "prestim": 1, "poststim": 2}
+    cfg = pe.ft_definetrial(cfg)
+    cfg.artfctdef.visual.artifact = [[2001, 2010]]
+    for given, count in (cfg, 8), (pe.ft_rejectartifact(cfg), 7):
+        cut = pe.ft_redefinetrial(given, pe.read(cfg.dataset))
+        xr.testing.assert_equal(cut, pe.ft_preprocessing(given))
+        assert len(cut) == count
+
+
 def test_events_lie_one_sample_later_than_mne_counts(recordings):
     path = recordings / "formats/brainvision/test.vhdr"
     raw = mne.io.read_raw_brainvision(path, verbose="error")
