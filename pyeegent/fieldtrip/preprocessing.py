@@ -209,4 +209,5 @@ def ft_preprocessing(cfg: CfgLike, data: Container | None = None) -> Any:
         found = as_recording(SelectData(selection).run(found))
     steps = reference_steps(options, active.get("reref"), found)
     steps += _padded(channel_steps(options, active, found), padding, found)
-    return run_in_turn([*steps, *([SelectData(last)] if last else ())], found, kept)
+    found = run_in_turn([*steps, *([SelectData(last)] if last else ())], found, kept)
+    return found.copy() if data is not None and found.values is kept else found

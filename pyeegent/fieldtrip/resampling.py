@@ -1,5 +1,6 @@
 """The twin of ``ft_resampledata``."""
 
+from fractions import Fraction
 from typing import Any
 
 import xarray as xr
@@ -8,15 +9,17 @@ from pyeegent import _checks
 from pyeegent._messages import warn
 from pyeegent.core.analysis import Analysis, CfgLike, check_names
 from pyeegent.core.history import Container
-from pyeegent.core.recording import as_recording
+from pyeegent.core.recording import as_recording, sampling_rate
 from pyeegent.fieldtrip.cfg import from_matlab, take
 from pyeegent.fieldtrip.signal import baseline_window, chosen_trials, filter_steps, switched_on
 from pyeegent.fieldtrip.twin import twin
 from pyeegent.preprocessing import Baseline, Detrend, Resample, SelectData
 from pyeegent.preprocessing.nesting import OnAverages, as_trials
+from pyeegent.preprocessing.resampling import simple_ratio
 from pyeegent.preprocessing.steps import run_in_turn
 from pyeegent.preprocessing.trends import BaselineTrend
 
+_RATIO_TOLERANCE = 1e-6
 _LOWPASS = ("lpfilter", "lpfreq", "lpfilttype", "lpfiltord")
 _FORMER_NAMES = {"blc": "demean", "resamplemethod": "method", "fsample": "resamplefs"}
 _KNOWN = dict.fromkeys(
@@ -40,6 +43,29 @@ def _checked(cfg: CfgLike) -> dict[str, Any]:
     return options
 
 
+def _near_fraction(x: Fraction) -> Fraction:
+    """As in MATLAB's rat, the first continued fraction of nearest integers that is close enough."""
+    rest, last, before = x, (1, 0), (0, 1)
+    while True:
+        whole = round(rest)
+        last, before = (whole * last[0] + before[0], whole * last[1] + before[1]), last
+        if abs(Fraction(*last) / x - 1) < _RATIO_TOLERANCE:
+            return Fraction(*last)
+        rest = 1 / (rest - whole)
+
+
+def _reachable(asked: float, fsample: float) -> float:
+    """The rate that was asked for, or where that is no simple fraction, FieldTrip's beside it."""
+    near = fsample / _near_fraction(Fraction(fsample) / Fraction(asked))
+    if simple_ratio(asked, fsample) or not simple_ratio(near, fsample):
+        return asked
+    warn(
+        f"resamplefs={asked:g} Hz is no simple fraction of {fsample:.10g} Hz. As in FieldTrip, the "
+        f"new rate is {near:.12g} Hz."
+    )
+    return near
+
+
 def _steps(options: dict[str, Any], data: xr.DataArray) -> list[Analysis]:
     window, steps = baseline_window(options, data), list[Analysis]()
     if _checks.flag("detrend", options.get("detrend", False)):
@@ -47,6 +73,8 @@ def _steps(options: dict[str, Any], data: xr.DataArray) -> list[Analysis]:
     if _checks.flag("demean", options.get("demean", False)):
         steps.append(Baseline(baselinewindow=window) if window else Detrend(polyorder=0))
     resample = Resample(take(options, "resamplefs", "method"))
+    rate = _reachable(resample.resamplefs, sampling_rate(data))
+    resample = Resample(method=resample.method, resamplefs=rate)
     if resample.method == "resample":
         # The filter sees the baseline beyond the edges, and those steps have made that 0.
         edges = {"padtype": "zero"} if steps else {"padtype": "mean", "baselinewindow": window}
@@ -61,7 +89,8 @@ def ft_resampledata(cfg: CfgLike, data: Container) -> Any:
     """Change the sampling rate, called as in MATLAB.
 
     The new samples lie on a grid through time 0, and carry their true times. They have FieldTrip's
-    values if the earliest trial starts on that grid.
+    values if the earliest trial starts on that grid. A rate that is no simple fraction of the old
+    one is missed by up to a millionth, with a warning.
 
     Parameters
     ----------

@@ -23,6 +23,13 @@ _LARGEST_FACTOR = 20_000
 _MOST_UPSAMPLING, _ANY_SIZE = 100, 2**22  # beyond that factor, only so many samples are made
 
 
+def simple_ratio(new: float, old: float) -> Fraction | None:
+    """The ratio of two rates, if it is a fraction for which a filter can be made."""
+    ratio = Fraction(new / old).limit_denominator(_LARGEST_FACTOR)
+    exact = abs(ratio * old / new - 1) < 1e-11
+    return ratio if exact and ratio.numerator <= _LARGEST_FACTOR else None
+
+
 class Resample(Analysis):
     """Change the sampling rate with SciPy's polyphase filter, which prevents aliasing.
 
@@ -82,9 +89,7 @@ class Resample(Analysis):
         return Polyphase(up, down, first, "mean", np.column_stack([firsts, firsts + lengths]))
 
     def _factors(self, fsample: float) -> tuple[int, int]:
-        ratio = Fraction(self.resamplefs / fsample).limit_denominator(_LARGEST_FACTOR)
-        exact = abs(ratio * fsample / self.resamplefs - 1) < 1e-11
-        if not exact or ratio.numerator > _LARGEST_FACTOR:
+        if (ratio := simple_ratio(self.resamplefs, fsample)) is None:
             near = fsample / max(round(fsample / self.resamplefs), 1)
             raise ValueError(
                 f"resamplefs={self.resamplefs:g} Hz is no simple fraction of {fsample!r} Hz. "

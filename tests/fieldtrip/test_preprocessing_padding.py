@@ -202,3 +202,13 @@ def test_an_erp_that_kept_its_trials_can_select_them(twin, cfg):
     found = twin(cfg, pe.ft_timelockanalysis({"keeptrials": "yes"}, data))
     xr.testing.assert_allclose(found.avg, twin(cfg, data), atol=1e-9)
     assert_replays(found, data)
+
+
+@pytest.mark.parametrize("cfg", [{}, {"demean": "no", "continuous": "yes"}])
+def test_a_cfg_that_does_nothing_still_gives_a_copy(cfg):
+    data = pe.from_array(np.ones((2, 50)), 100)
+    found = pe.ft_preprocessing(cfg, data)
+    found[0, 0] = 0
+    found.coords["condition"] = "rest"
+    assert (data == 1).all()
+    assert "condition" not in data.coords

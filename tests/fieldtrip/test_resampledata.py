@@ -77,3 +77,19 @@ def test_downsampling_follows_its_own_low_pass_and_keeps_time_zero():
 def test_refusals_name_the_cure(cfg, message):
     with pytest.raises(ValueError, match=message):
         pe.ft_resampledata(cfg, pe.from_array(ar1(100), 100))
+
+
+@pytest.mark.parametrize("fsample", [600.614990234375, 499.907, 2034.5100996195154, 512.03])
+def test_an_awkward_rate_is_met_within_a_millionth_and_keeps_true_times(fsample):
+    data = pe.from_array(np.sin(20 * np.arange(6000) / fsample), fsample)
+    with pytest.warns(UserWarning, match="the new rate is"):
+        found = pe.ft_resampledata({"resamplefs": 250}, data)
+    np.testing.assert_allclose(np.diff(found.time), 1 / 250, rtol=1e-6)
+    np.testing.assert_allclose(found[0, 0, 20:-20], np.sin(20 * found.time[20:-20]), atol=2e-3)
+    xr.testing.assert_identical(pe.replay(found, data), found)
+
+
+def test_the_fraction_for_an_awkward_rate_is_matlabs():
+    with pytest.warns(UserWarning, match="the new rate is"):
+        found = pe.ft_resampledata({"resamplefs": 100}, pe.from_array(x := ar1(900), 100 * np.pi))
+    close(found[0, 0], around(x.mean(), x, 113, 355))  # rat(pi) in MATLAB's manual
