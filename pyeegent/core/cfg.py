@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from copy import deepcopy
 from typing import Any, NoReturn
 
+import numpy as np
+
 from pyeegent._messages import suggestion
 
 
@@ -52,9 +54,9 @@ class _Unset:
 class Cfg(dict[str, Any]):
     """A dict of options whose fields are set as in MATLAB, nested ones too.
 
-    Every analysis and ``ft_*`` function takes it, and none changes it. Unlike in MATLAB,
-    ``other = cfg`` gives a second name for the same options: write ``other = cfg.copy()``. For
-    ``isfield(cfg, 'toi')``, write ``"toi" in cfg``.
+    Every analysis and ``ft_*`` function takes it, and none changes it. A field holds its own copy
+    of a NumPy array, list or dict. Unlike in MATLAB, ``other = cfg`` gives a second name for the
+    same options: write ``other = cfg.copy()``. For ``isfield(cfg, 'toi')``, write ``"toi" in cfg``.
 
     Parameters
     ----------
@@ -85,8 +87,12 @@ class Cfg(dict[str, Any]):
     def __setitem__(self, name: str, value: Any) -> None:
         if isinstance(value, _Unset):
             value._refuse()
-        # Structures are values in MATLAB: a change to one cfg's must not reach another's.
-        super().__setitem__(name, Cfg(value) if type(value) in (dict, Cfg) else value)
+        # MATLAB assigns values: a change to a field must not reach what it was set from.
+        if type(value) in (dict, Cfg):
+            value = Cfg(value)
+        elif type(value) in (list, np.ndarray):
+            value = value.copy()
+        super().__setitem__(name, value)
 
     def __setattr__(self, name: str, value: Any) -> None:
         self[name] = value
@@ -107,6 +113,10 @@ class Cfg(dict[str, Any]):
 
     def __or__(self, other: Any) -> "Cfg":  # type: ignore[override]
         return Cfg({**self, **other})
+
+    def __ior__(self, other: Any) -> "Cfg":  # type: ignore[override]
+        self.update(other)
+        return self
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *map(str, self)]

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from pyeegent import _checks
-from pyeegent._messages import listing
+from pyeegent._messages import listing, warn
 from pyeegent.core.alignment import align_bins
 from pyeegent.core.analysis import Analysis, CfgLike
 from pyeegent.core.declarations import Bearing, Flow, Kind, option
@@ -27,6 +27,7 @@ from pyeegent.fieldtrip.inputs import (
 )
 from pyeegent.fieldtrip.twin import twin
 from pyeegent.preprocessing.append import with_sources
+from pyeegent.preprocessing.shared_bins import TOLERANCE, KeepBins
 
 _WORDS = {"chan": "channel", "rpt": "trial", "rpttap": "trial", "subj": "trial", "scale": "freq"}
 
@@ -57,6 +58,25 @@ def _growing_dim(data: Sequence[Container], word: str) -> str:
                 "overlap, or set appenddim='rpt' to keep the shared ones."
             )
     return repeats
+
+
+def _without_overlap(data: Sequence[Container], dim: str) -> list[Container]:
+    """Where bands or periods overlap, FieldTrip keeps the bins of the later input."""
+    parts, twice = [], []
+    taken: set[Any] = set()
+    for part in reversed(data):
+        is_new = np.array([tick not in taken for tick in _ticks(part, dim)])
+        if not is_new.any():
+            return list(data)  # a whole input would be lost, so they are refused
+        taken.update(_ticks(part, dim))
+        twice += part[dim].values[~is_new].tolist()
+        axis = part["timescale" if dim == "scale" and "timescale" in part.coords else dim]
+        keep = KeepBins({"time" if dim == "time" else "freq": axis.values[is_new]})
+        parts.append(part if is_new.all() else keep.run(part))
+    if twice:
+        shown = listing(f"{tick:g}" for tick in sorted(set(twice)))
+        warn(f"Several inputs have {dim} {shown}. As in FieldTrip, the last of them is kept there.")
+    return parts[::-1]
 
 
 def _as_repeats(parts: Sequence[xr.Dataset], dim: str) -> list[xr.Dataset]:
@@ -129,7 +149,7 @@ class AppendResults(Analysis, name="ft_appendfreq"):
         return self._recorded(joined, data, outcome, parameter=tuple(map(str, joined.data_vars)))
 
 
-@twin()
+@twin("appendsens", "keepindividual", "keeptrials")
 def ft_appendfreq(cfg: CfgLike, *data: Container) -> xr.Dataset:
     """Join power or entropy along trials, channels, frequencies or times, called as in MATLAB.
 
@@ -138,7 +158,8 @@ def ft_appendfreq(cfg: CfgLike, *data: Container) -> xr.Dataset:
     cfg : dict or path
         `appenddim` is "rpt", "chan", "freq" (the scales of an entropy) or "time". By default it
         is the dimension in which the inputs share nothing, or else "rpt". `parameter` names one
-        or more variables, by default the measure. `channel` selects.
+        or more variables, by default the measure. `channel` selects. If the inputs overlap along
+        a given `appenddim`, the last one's bins are kept, with a warning.
     *data : xarray.Dataset or xarray.DataArray, shape (channel, freq or scale, time)
         With or without `trial` or `subject`. Along "rpt", channels and bins that one lacks are
         left out, with a warning; otherwise that is an error.
@@ -160,8 +181,16 @@ def ft_appendfreq(cfg: CfgLike, *data: Container) -> xr.Dataset:
     require_inputs("ft_appendfreq", data)
     options = from_matlab(cfg, *data)
     selection = {"channel": options.pop("channel")} if "channel" in options else {}
+    if _checks.number()("tolerance", options.pop("tolerance", TOLERANCE)) != TOLERANCE:
+        raise ValueError(
+            f"ft_appendfreq has only tolerance={TOLERANCE:g}. Give the inputs the same labels "
+            "first, as in second.assign_coords(time=first.time)."
+        )
     parts = selected(selection, data)
     append = AppendResults(options, **({} if data[1:] else {"appenddim": "trial"}))
-    if _growing_dim(parts, append.appenddim) in ("trial", "subject"):
+    dim = _growing_dim(parts, append.appenddim)
+    if dim in ("trial", "subject"):
         return AppendResults(options, appenddim="trial").run(*with_shared_bins(parts))
+    if dim != "channel" and all(dim in part.dims for part in parts):
+        parts = _without_overlap(parts, dim)
     return append.run(*parts)

@@ -123,7 +123,7 @@ class Arithmetic(Analysis, name="ft_math"):
         for parts in zip(*(parameters_of(x, self.parameter) for x in given), strict=True):
             aligned = align_bins(_by_position(on_own_times(parts)), names)
             found.append(self._of_variable(aligned, names, matrix))
-        if len(given) == 2 and "subject" in aligned[0].dims:
+        if len(given) == 2 and "subject" in aligned[0].dims and not formula.is_mean:
             outcome = check_contrast((data, others[0]), (aligned[0], aligned[1]), "subject", True)
         else:
             outcome = unlike_histories(given, names)
@@ -146,7 +146,7 @@ def _shaped_like(matrix: Any, values: xr.DataArray) -> np.ndarray:
     return np.asarray(matrix, np.float64)
 
 
-@twin()
+@twin("channel", "latency", "foilim", "toilim", "keepindividual", "keeptrials")
 def ft_math(cfg: CfgLike, *data: Container) -> Container:
     """Arithmetic on one or more results or recordings, bin by bin, called as in MATLAB.
 
@@ -164,8 +164,8 @@ def ft_math(cfg: CfgLike, *data: Container) -> Container:
     Returns
     -------
     xarray.Dataset or xarray.DataArray, shape (channel, ...)
-        Only the variables of `parameter`. The unit is kept by sums and differences alone. What
-        would be complex in MATLAB is NaN, with a warning.
+        Only the variables of `parameter`. The unit is kept by sums, differences and means alone.
+        What would be complex in MATLAB is NaN, with a warning.
 
     Examples
     --------

@@ -31,8 +31,11 @@ def _with_entropy_as_power(parameter: Any, data: Container) -> Any:
     """MATLAB scripts copy an entropy into the field powspctrm, which no one need do here."""
     names = list(data.data_vars) if isinstance(data, xr.Dataset) else [data.name]
     entropies = [name for name in ENTROPIES if name in names]
-    is_power = _checks.items("parameter", parameter) == ["powspctrm"]
-    return entropies[0] if is_power and entropies and "powspctrm" not in names else parameter
+    asked = _checks.items("parameter", parameter)
+    if not entropies or "powspctrm" in names or "powspctrm" not in asked:
+        return parameter
+    found = [entropies[0] if name == "powspctrm" else name for name in asked]
+    return found if found[1:] else found[0]
 
 
 def _sorted(trials: Trials) -> Trials:

@@ -1,5 +1,6 @@
 """What a selection of channels means to FieldTrip: it may count, and may name absent ones."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -7,8 +8,48 @@ import numpy as np
 from pyeegent import _checks
 from pyeegent._messages import listing, suggestion, warn
 from pyeegent.core.history import Container
+from pyeegent.core.labels import canonical
+from pyeegent.core.montage import standard_sites
 from pyeegent.core.recording import channel_labels
 from pyeegent.core.selection import check_channel, is_absent
+
+_EARS = "[am][12]"
+# FieldTrip's groups of electrodes, as patterns of canonical labels.
+_SYSTEMS = {
+    "eegref": f"{_EARS}|[lr]m",
+    "eeg1020": f"{_EARS}|(fp|o)[12z]|[fp][3478z]|c[34z]|t[78]",
+    "eeg1010": rf"{_EARS}|(fp|o|i)[12z]|(af|f|p|po)(\d|10|z)|(fc|c|cp)[1-6z]|(ft|t|tp)([7-9]|10)",
+}
+_UNKNOWN_GROUPS = "eeg(bham|chwilla)|meg(ref[acglrm]?|grad|mag|planar|tan|rad)|nirs|lfp|mua|spike"
+
+
+def _members(group: str, labels: list[str]) -> list[str]:
+    """The labels in one of FieldTrip's groups of channels; none for any other word."""
+    word = group.lower()
+    if word in _SYSTEMS:
+        return [x for x in labels if re.fullmatch(_SYSTEMS[word], canonical(x))]
+    if word == "eeg1005":
+        return [x for x in labels if canonical(x) in standard_sites()]
+    if re.fullmatch("M[LRZ][CFOPT]?", group):  # the regions of a CTF helmet
+        return [x for x in labels if re.match(r"M[LRZ][CFOPT]\d", x) and x.startswith(group)]
+    if re.fullmatch(_UNKNOWN_GROUPS, word):
+        raise ValueError(
+            f"FieldTrip's group of channels {group!r} is not supported. Give their labels, or a "
+            "wildcard such as 'MEG*1'."
+        )
+    return []
+
+
+def _without_groups(entries: tuple[str, ...], data: tuple[Container, ...]) -> list[str]:
+    """The entries, with each group that is named or excluded replaced by its members."""
+    labels = list(dict.fromkeys(label for part in data for label in channel_labels(part)))
+    found = []
+    for entry in entries:
+        sign = "-" * entry.startswith("-")
+        is_unknown = all(is_absent(entry, part) for part in data)
+        members = _members(entry.removeprefix(sign), labels) if is_unknown else []
+        found += [sign + label for label in members] or [entry]
+    return found
 
 
 def _numbered(name: str, entries: list[Any], labels: list[str]) -> list[str]:
@@ -20,7 +61,11 @@ def _numbered(name: str, entries: list[Any], labels: list[str]) -> list[str]:
             )
         return [label for label, chosen in zip(labels, entries, strict=True) if chosen]
     numbers = np.array(_checks.vector(_checks.integer(), fractions=False)(name, entries))
-    if (outside := numbers[(numbers < 1) | (numbers > len(labels))]).size:
+    outside = numbers[(numbers < 1) | (numbers > len(labels))]
+    if name == "channel" and 0 < outside.size < numbers.size and numbers.min() > 0:
+        warn(f"channel holds {listing(outside)}, which the data lack and FieldTrip ignores.")
+        numbers = numbers[numbers <= len(labels)]
+    elif outside.size:
         raise ValueError(
             f"{name} holds {listing(outside)}, but the channels are 1 to {len(labels)}. The ft_ "
             "functions count from 1, as MATLAB does; a mask must hold booleans."
@@ -42,7 +87,7 @@ def _counts(entries: list[Any], data: Container) -> bool:
 
 
 def as_labels(value: Any, *data: Container, name: str = "channel") -> tuple[str, ...]:
-    """A selection as the analyses take it: without numbers, and without labels that none has."""
+    """A selection as the analyses take it: without numbers, groups, and labels that none has."""
     entries, labels = _checks.items(name, value), list(channel_labels(data[0]))
     if _counts(entries, data[0]):
         chosen = _numbered(name, entries, labels)
@@ -52,7 +97,7 @@ def as_labels(value: Any, *data: Container, name: str = "channel") -> tuple[str,
                 "their labels."
             )
         return check_channel(name, chosen)
-    entries = list(check_channel(name, entries))
+    entries = _without_groups(check_channel(name, entries), data)
     absent = [entry for entry in entries if all(is_absent(entry, part) for part in data)]
     kept = [entry for entry in entries if entry not in absent]
 

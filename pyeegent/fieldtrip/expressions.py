@@ -63,10 +63,18 @@ class Expression:
         return {step for step in self._steps if isinstance(step, str)}
 
     @property
+    def is_mean(self) -> bool:
+        """Whether it is a sum of inputs over their number, such as (x1 + x2) / 2."""
+        terms = [step for step in self._steps[:-2] if step != _Call(np.add, 2)]
+        is_sum = all(isinstance(step, str) and step.startswith("x") for step in terms)
+        return is_sum and self._steps[-2:] == [len(terms), _Call(np.divide, 2)]
+
+    @property
     def keeps_unit(self) -> bool:
-        """Whether it only adds and subtracts. A factor may be a weight, or a change of unit."""
+        """Whether it only adds, subtracts or averages. Another factor may be a change of unit."""
         plain = (np.add, np.subtract, np.positive, np.negative, np.abs, np.fmax, np.fmin)
-        return all(step.function in plain for step in self._steps if isinstance(step, _Call))
+        calls = (step for step in self._steps if isinstance(step, _Call))
+        return self.is_mean or all(call.function in plain for call in calls)
 
     def of(self, values: Mapping[str, Any]) -> Any:
         """The result for these variables. What is not a real number becomes NaN."""

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from pyeegent import _checks
@@ -13,15 +14,19 @@ from pyeegent.core.declarations import Flow, Kind, option
 from pyeegent.core.history import Container, resealed
 from pyeegent.core.labels import label_key
 from pyeegent.core.selection import check_coordinates
+from pyeegent.fieldtrip.arithmetic import Arithmetic
 from pyeegent.fieldtrip.cfg import from_matlab, take
 from pyeegent.fieldtrip.inputs import (
+    axis_mismatch,
     input_names,
+    on_first_axis,
     parameters_of,
     require_inputs,
     selected,
     with_shared_bins,
 )
 from pyeegent.fieldtrip.twin import twin
+from pyeegent.preprocessing.shared_bins import TOLERANCE
 from pyeegent.stats.stacking import stack
 
 _OVER_SUBJECTS = Flow(Kind.GROUP, Kind.RESULT, drops=("subject",), mixes_subjects=True)
@@ -41,10 +46,20 @@ def _subjects(parts: Sequence[Container]) -> tuple[list[Any], list[Container]]:
     return list(range(len(parts))), bare
 
 
-def _stacked(
-    data: Sequence[Container], selection: dict[str, Any], parameter: Any, cure: str
-) -> xr.Dataset:
-    """The chosen variables and bins of each input along `subject`."""
+def _by_nearest(data: Sequence[Container], dim: str) -> Sequence[Container]:
+    """The inputs with the first one's labels, if each bin is nearest to that at its position."""
+    apart = axis_mismatch(data, dim)
+    if apart <= TOLERANCE or apart >= np.abs(np.diff(data[0][dim])).min(initial=np.inf) / 2:
+        return data
+    warn(
+        f"The inputs differ in {dim} by up to {apart:.3g}. As in FieldTrip, their bins are matched "
+        f"by position and get the first input's {dim}."
+    )
+    return on_first_axis(data, dim)
+
+
+def _stacked(data: Sequence[Container], parameter: Any, cure: str) -> xr.Dataset:
+    """The chosen variables and shared bins of each input along `subject`."""
     names = input_names(data)
     for part, name in zip(data, names, strict=True):
         if repeated := [dim for dim in ("trial", "subject") if dim in part.dims]:
@@ -54,7 +69,7 @@ def _stacked(
             )
     wanted = None if parameter is None else check_coordinates("parameter", parameter)
     parts = []
-    for part in with_shared_bins(selected(selection, data)):
+    for part in with_shared_bins(data):
         variables = {x.name or "powspctrm": x for x in parameters_of(part, wanted)}
         whole = isinstance(part, xr.Dataset)
         attrs = part.attrs if whole else {k: x for k, x in part.attrs.items() if k == "history"}
@@ -117,13 +132,20 @@ def _as_erp(data: Container) -> Container:
     return data
 
 
+def _mean_of_groups(data: Sequence[Container], parameter: Any) -> xr.Dataset:
+    """Each subject's mean over the inputs, which are conditions."""
+    terms = " + ".join(f"x{k + 1}" for k in range(len(data)))
+    mean = Arithmetic(operation=f"({terms}) / {len(data)}", parameter=parameter)
+    return mean.run(*with_shared_bins(data))  # type: ignore[return-value]
+
+
 def _keeps_individuals(options: dict[str, Any], kind: type[Analysis], *further: str) -> bool:
     known = [*kind._declared, "keepindividual", "parameter", "channel", *further]
     check_names(kind._name, options, dict.fromkeys(known))
     return _checks.flag("keepindividual", options.get("keepindividual", False))
 
 
-@twin()
+@twin("latency", "operation", "keeptrials")
 def ft_freqgrandaverage(cfg: CfgLike, *data: Container) -> xr.Dataset:
     """The mean power or entropy over subjects, or all of them in one result, as in MATLAB.
 
@@ -135,7 +157,9 @@ def ft_freqgrandaverage(cfg: CfgLike, *data: Container) -> xr.Dataset:
         `nanmean`, without which a bin that is NaN in one subject is NaN.
     *data : xarray.Dataset or xarray.DataArray, shape (channel, freq or scale, time)
         One average for each subject. Channels and bins that one lacks are left out, with a
-        warning.
+        warning. Times and frequencies that differ by less than half a bin, or of which each input
+        has one, are matched by position, with a warning. Datasets that all kept their individuals
+        are averaged for each subject.
 
     Returns
     -------
@@ -157,11 +181,17 @@ def ft_freqgrandaverage(cfg: CfgLike, *data: Container) -> xr.Dataset:
     mean = SubjectMean(take(options, *SubjectMean._declared))
     limits = {"channel": "channel", "frequency": "foilim", "latency": "toilim"}
     selection = {ours: options[theirs] for ours, theirs in limits.items() if theirs in options}
-    group = _stacked(data, selection, options.get("parameter"), "ft_freqdescriptives")
+    parts = _by_nearest(_by_nearest(selected(selection, data), "time"), "freq")
+    are_groups = all(isinstance(x, xr.Dataset) and "subject" in x.dims for x in parts)
+    if are_groups and not (individual or mean.nanmean):
+        if not parts[1:]:
+            warn("As in FieldTrip, the subjects of a lone input are kept, and not averaged.")
+        return _mean_of_groups(parts, options.get("parameter"))
+    group = _stacked(parts, options.get("parameter"), "ft_freqdescriptives")
     return group if individual else mean.run(group)
 
 
-@twin()
+@twin("operation", "keeptrials")
 def ft_timelockgrandaverage(cfg: CfgLike, *data: Container) -> xr.Dataset:
     """The mean ERP over subjects or blocks, or all of them in one result, as in MATLAB.
 
@@ -207,7 +237,8 @@ def ft_timelockgrandaverage(cfg: CfgLike, *data: Container) -> xr.Dataset:
         if not all(isinstance(x, xr.Dataset) and "dof" in x for x in data):
             raise ValueError("method='within' weighs by dof. Read ERPs with as_result=True.")
         names += ["dof"]
-    group = _stacked(data, take(options, "channel", "latency"), names, "ft_timelockanalysis")
+    parts = selected(take(options, "channel", "latency"), data)
+    group = _stacked(parts, names, "ft_timelockanalysis")
     if individual:
         return resealed(group.rename({next(iter(group.data_vars)): "individual"}))
     return mean.run(group)

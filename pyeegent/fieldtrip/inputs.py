@@ -3,14 +3,16 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from pyeegent._messages import listing, warn
-from pyeegent.core.alignment import check_timescales
+from pyeegent.core.alignment import check_timescales, same_labels
 from pyeegent.core.history import Container
 from pyeegent.core.labels import canonical
 from pyeegent.core.variables import main_variable, spectral_dim
 from pyeegent.fieldtrip.selection import ft_selectdata
+from pyeegent.preprocessing.shared_bins import TOLERANCE
 
 
 def require_inputs(twin: str, data: Sequence[Any]) -> None:
@@ -59,12 +61,34 @@ def selected(selection: dict[str, Any], data: Sequence[Container]) -> list[Conta
     return [ft_selectdata(selection, part) if selection else part for part in data]
 
 
+def axis_mismatch(data: Sequence[Container], dim: str) -> float:
+    """How far the inputs' labels lie from the first one's; 0 if their sizes rule out comparing."""
+    if not all(dim in x.indexes and x.sizes[dim] == data[0].sizes[dim] for x in data):
+        return 0.0
+    axes = np.array([part[dim].values for part in data], float)
+    return 0.0 if all(same_labels(x, axes[0]) for x in axes) else np.abs(axes - axes[0]).max()
+
+
+def on_first_axis(data: Sequence[Container], dim: str) -> list[Container]:
+    """The inputs, with the first one's labels along `dim`."""
+    return [part.assign_coords({dim: data[0][dim].variable}) for part in data]
+
+
+def _without_rounding(data: Sequence[Container]) -> Sequence[Container]:
+    """Axes that were stored in single precision are the same to FieldTrip."""
+    for dim in "time", "freq":
+        if 0 < axis_mismatch(data, dim) <= TOLERANCE:
+            data = on_first_axis(data, dim)
+    return data
+
+
 def with_shared_bins(data: Sequence[Container]) -> Sequence[Container]:
     """The inputs without the channels and bins that one of them lacks, as FieldTrip takes them."""
     check_timescales(data, input_names(data))
+    data = _without_rounding(data)
     if not (unshared := _unshared(data)):
         return data
-    cut: Sequence[Container] = ft_selectdata({}, *data)
+    cut = _without_rounding(ft_selectdata({}, *data))
     if not _unshared(cut):  # recordings keep their times, and are refused later
         warn(f"As in FieldTrip, what not all inputs have is left out: {'; '.join(unshared)}.")
     return cut

@@ -84,7 +84,7 @@ def _steps(options: dict[str, Any], data: xr.DataArray) -> list[Analysis]:
     return [*steps, *filter_steps(switched_on(take(options, *_LOWPASS))), resample]
 
 
-@twin("resample", "origfs")
+@twin("channel", "resample", "origfs")
 def ft_resampledata(cfg: CfgLike, data: Container) -> Any:
     """Change the sampling rate, called as in MATLAB.
 

@@ -22,6 +22,8 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Old scripts carry these from one cfg to the next, and no function of FieldTrip reads them.
 _LEFT_EVERYWHERE = ("spmversion", "vartrllength", "normalized_r")
+# Who leaves one of these in a cfg may believe that it selects.
+_SELECTIONS = ("channel", "latency", "toilim", "foilim")
 _HDF5 = (".h5", ".hdf5", ".nc")
 
 
@@ -68,6 +70,10 @@ def _write(result: Any, path: Path) -> None:
         warn(f"The result was saved to {spare} in place of outputfile. {error}")
 
 
+def _selects(name: str, value: Any) -> bool:
+    return value is not None and [str(x) for x in _checks.items(name, value)] not in ([], ["all"])
+
+
 def twin(*leftovers: str) -> Callable[[Function], Function]:
     """Declare a twin, with the fields of a cfg that FieldTrip's function ignores."""
 
@@ -76,7 +82,9 @@ def twin(*leftovers: str) -> Callable[[Function], Function]:
         def called(cfg: CfgLike, *data: Any, **keywords: Any) -> Any:
             fields = given_fields(cfg)
             for name in (*leftovers, *_LEFT_EVERYWHERE):
-                fields.pop(name, None)
+                left = fields.pop(name, None)
+                if name in _SELECTIONS and _selects(name, left):
+                    warn(f"As in FieldTrip, {name} has no effect on {function.__name__}.")
             files = {
                 name: value
                 for name in ("inputfile", "outputfile", "outputfilepresent")

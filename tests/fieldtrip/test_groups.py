@@ -187,9 +187,9 @@ def test_averages_become_trials_and_overlapping_bins_are_refused():
     found = pe.ft_appendfreq({}, power(0), power(1).isel(channel=[2, 1, 0]))
     assert found.powspctrm.dims[0] == "trial"
     np.testing.assert_array_equal(found.powspctrm, [power(k).powspctrm for k in (0, 1)])
-    for cfg in {}, {"appenddim": "freq"}:
+    for cfg, freq in ({}, (12, 16)), ({"appenddim": "freq"}, (4, 8, 12)):
         with pytest.raises(ValueError, match="overlap"):
-            pe.ft_appendfreq(cfg, power(0), power(1, freq=(12, 16)))
+            pe.ft_appendfreq(cfg, power(0), power(1, freq=freq))
 
 
 def test_the_design_pairs_subjects_that_are_only_counted():
