@@ -37,7 +37,8 @@ def test_a_file_is_cut_where_the_object_cuts_it(recordings, file, kind, value):
     assert cfg == given and found.trialdef == cfg.trialdef
     raw = pe.read(path)
     same = pre.DefineTrials(window, events=path, eventvalue=value).run(raw)
-    cut = pe.ft_preprocessing({"dataset": found.dataset, "trl": found.trl})
+    cut = pe.ft_preprocessing(found)
+    xr.testing.assert_equal(pe.ft_redefinetrial(found, raw), cut)
     np.testing.assert_array_equal(cut.values, same.values)
     np.testing.assert_array_equal(cut.time, same.time)
     codes = [int(x[1:]) for x in same.event.values] if kind == "Stimulus" else same.event

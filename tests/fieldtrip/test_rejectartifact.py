@@ -204,6 +204,17 @@ def test_pieces_are_analysed_as_the_same_samples_between_gaps():
     np.testing.assert_allclose(*(pe.ft_entropyanalysis(cfg, x).sampen for x in (pieces, gaps)))
 
 
+def test_each_piece_has_the_spectrum_of_its_own_samples():
+    noise = np.random.default_rng(0).normal(size=(2, 900))
+    pieces = cleaned(pe.from_array(noise, RATE), [[201, 250], [621, 700]], reject="partial")
+    cfg = {"method": "mtmfft", "taper": "hanning", "foi": [5, 10, 20], "pad": 4}
+    alone = [
+        pe.ft_freqanalysis(cfg, pe.from_array(noise[:, a:b], RATE)).powspctrm
+        for a, b in ((0, 200), (250, 620), (700, 900))
+    ]
+    np.testing.assert_allclose(pe.ft_freqanalysis(cfg, pieces).powspctrm, np.mean(alone, axis=0))
+
+
 def test_the_artifacts_belong_to_one_recording():
     clean = cleaned(numbered(), [[10, 20]], reject="nan")
     with pytest.warns(UserWarning, match="artifact was chosen for another recording"):
