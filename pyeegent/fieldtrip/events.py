@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from pyeegent import _checks
+from pyeegent._messages import collecting
 from pyeegent.core.analysis import CfgLike, as_mapping
 from pyeegent.core.arrays import as_text
 from pyeegent.core.cfg import Cfg
@@ -16,6 +17,7 @@ from pyeegent.core.windows import Timeline
 from pyeegent.io.formats import existing_recording
 from pyeegent.io.reading import open_recording, read_events
 from pyeegent.io.source import Opened
+from pyeegent.io.vendors.brainvision import opening_markers
 from pyeegent.preprocessing.numbering import sample_numbers
 from pyeegent.preprocessing.placement import overlap_in_time, round_half_up
 
@@ -97,6 +99,12 @@ class Header:
         file = existing_recording(self.path)
         if file.suffix.lower() == ".bdf":
             events.loc[flanks & (events["type"].str.lower() == "status"), "type"] = "STATUS"
+        if file.suffix.lower() == ".vhdr":  # trial functions count on it being the first event
+            with collecting():  # reading the events has warned already
+                rows = [(kind, None, 1, 0, size) for kind, size in opening_markers(file)]
+            if rows:
+                opening = pd.DataFrame(rows, columns=_COLUMNS)
+                events = pd.concat([opening, events.astype({"value": object})])
         own = [name for name in ("code", "event_value") if name in events]
         if own and file.suffix.lower() == ".set":
             events["type"] = events[own[0]].map(as_text)

@@ -201,6 +201,8 @@ def test_thresholds_follow_a_band_pass_or_a_baseline_in_the_trials_time():
             for run in runs(np.flatnonzero(treat(x[0, begin - 1 : end], -offset) >= 3).tolist())
         ]
         assert found("threshold", settings | {"max": 3}, data) == expected != []
+        whole = pe.from_array(x, RATE)
+        assert found("threshold", settings | {"max": 3}, whole, trl=TRL) == expected
 
 
 def test_there_is_no_second_output_and_artifacts_are_not_searched_twice():

@@ -66,6 +66,18 @@ def test_events_lie_one_sample_later_than_mne_counts(recordings):
     np.testing.assert_array_equal(trl[:, [0, 3]], theirs[:, [0, 2]] + [1, 0])
 
 
+def test_brainvision_events_open_with_their_new_segment(recordings):
+    path = recordings / "formats/brainvision/test.vhdr"
+    event = pe.ft_definetrial({"dataset": path, "trialdef": {"eventtype": "Stimulus"}}).event
+    assert event[["type", "sample"]][:2].values.tolist() == [["New Segment", 1], ["Stimulus", 487]]
+
+
+def test_an_annotation_lasts_as_long_as_its_file_says(recordings):
+    cfg = {"dataset": recordings / "eegmmidb/S001R03.edf", "trialdef": {"eventtype": "annotation"}}
+    rows = pe.ft_definetrial(cfg).trl.values[:2].tolist()
+    assert rows == [[1, 672, 0, "T0"], [673, 1328, 0, "T2"]]  # 4.2 and 4.1 s at 160 Hz
+
+
 def test_eeglab_types_and_epochs_are_fieldtrips(recordings, capsys):
     path = recordings / "formats/eeglab/test_raw_chanloc.set"
     listed = pe.ft_definetrial({"dataset": path, "trialdef": {"eventtype": "?"}})

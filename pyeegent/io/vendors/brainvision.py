@@ -175,6 +175,12 @@ def _events(markers: list[_Marker], channels: list[Channel], fsample: float) -> 
     ]
 
 
+def opening_markers(file: Path) -> list[tuple[str, int]]:
+    """The type and size of a New Segment marker at the first sample, which the events leave out."""
+    markers = _markers(Sections.read(file))
+    return [(x.type, x.size) for x in markers if not x.sample and x.is_a(_NEW_SEGMENT)]
+
+
 def _data_file(header: Sections) -> Path:
     if "common infos" not in header.entries:
         raise DamagedFileError(header.file, "it is truncated, or no BrainVision header")
