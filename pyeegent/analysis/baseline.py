@@ -17,7 +17,14 @@ from pyeegent.core.declarations import (
 from pyeegent.core.history import SameContainer
 from pyeegent.core.selection import check_coordinates
 from pyeegent.core.times import LOCK_TO_STARTS, own_times, shares_time
-from pyeegent.core.variables import between, candidates, main_variable, spectral_dim, within_limits
+from pyeegent.core.variables import (
+    between,
+    candidates,
+    each_bin_once,
+    main_variable,
+    spectral_dim,
+    within_limits,
+)
 
 _ORDER = ("subject", "channel", "scale", "freq", "band", "time")
 _TYPES = ("absolute", "percent", "relchange", "relative", "db", "normchange", "vssum", "zscore")
@@ -172,7 +179,7 @@ class BaselineChange(Analysis):
 def _mean_within(values: xr.DataArray, limits: Limits) -> xr.DataArray:
     """The mean within a baseline, which lies on each trial's own times."""
     if "time" not in values.dims or shares_time(values):
-        return between(values, "time", limits, "baseline").mean("time")
+        return each_bin_once(between(values, "time", limits, "baseline"), "time").mean("time")
     inside = within_limits(own_times(values), limits)
     if inside.any("time").mean() <= 0.5:
         raise ValueError(

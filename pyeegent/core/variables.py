@@ -129,6 +129,16 @@ def _warn_of_scale_numbers(name: str, limits: tuple[float, float], data: Any) ->
         )
 
 
+def each_bin_once(data: Any, dim: str) -> Any:
+    """Of the labels that were rounded to one bin, keep the nearest, so that a mean is fair."""
+    rounded = data.coords.get(ROUNDED.get(dim, ""))
+    if rounded is None or rounded.dims != (dim,):
+        return data
+    order = np.argsort(np.abs(data[dim].values - rounded.values), kind="stable")
+    kept = order[np.unique(rounded.values[order], return_index=True)[1]]
+    return data if kept.size == order.size else data.isel({dim: np.sort(kept)})
+
+
 def nearest_bins(data: xr.DataArray | xr.Dataset, axis: str, limits: Any, name: str) -> Indices:
     """The positions from the bin nearest to one limit to the bin nearest to the other.
 

@@ -152,4 +152,7 @@ def ft_timelockbaseline(cfg: CfgLike, data: SameContainer) -> SameContainer:
     >>> pe.ft_timelockbaseline({"baseline": [-0.1, 0]}, erp).avg.values
     array([[-1.,  1.,  3.,  7.]])
     """
-    return _run(TimelockBaseline, from_matlab(cfg, data), data, (-np.inf, np.inf))
+    options = from_matlab(cfg, data)
+    if str(kind := options.pop("baselinetype", "absolute")).lower() != "absolute":
+        warn(f"As in FieldTrip, baselinetype={kind!r} has no effect: the baseline is subtracted.")
+    return _run(TimelockBaseline, options, data, (-np.inf, np.inf))

@@ -14,6 +14,7 @@ from pyeegent.core.recording import as_recording, sampling_rate
 from pyeegent.fieldtrip.cfg import from_matlab
 from pyeegent.fieldtrip.twin import twin
 from pyeegent.measures.series.power import MULTITAPERS, PADTYPES
+from pyeegent.preprocessing.nesting import recording_of
 
 _CURES = {
     "output": (
@@ -82,26 +83,40 @@ def _drop_zero_hz(options: dict[str, Any]) -> None:
     options["foi"] = [freq for freq in foi if freq]
 
 
+def _frequencies_of_the_window(options: dict[str, Any], data: xr.DataArray, pasted: bool) -> Any:
+    """The default of `FrequencyAnalysis`, whose labels do not depend on the trials' length."""
+    timwin = checks.positive("t_ftimwin", options.get("timwin", FrequencyAnalysis(toi=0).timwin))
+    if pasted:  # FieldTrip refuses any other cfg
+        warn(
+            f"Without foi, the frequencies are {1 / timwin:g} Hz apart, one over t_ftimwin. For "
+            "FieldTrip's, which are one over the trials' length apart, set pad='maxperlen'."
+        )
+    return multiples(timwin, sampling_rate(as_recording(data)), None)
+
+
 @twin("channelcmb")
-def ft_freqanalysis(cfg: CfgLike, data: xr.DataArray) -> xr.Dataset:
+def ft_freqanalysis(cfg: CfgLike, data: xr.DataArray | xr.Dataset) -> xr.Dataset:
     """Power over frequency, or over frequency and time, with FieldTrip's rules and numbers.
 
     Frequencies round to multiples of 1 / `pad`, and times to samples. `freq` and `time` stay as
     they were asked for, and `freq_rounded` and `time_rounded` hold FieldTrip's. So two that round
-    to one bin are both kept, with a warning, where FieldTrip gives the bin once. With `foilim`,
-    or `toi` as text, the labels are the rounded values.
+    to one bin are both kept, with a warning, where FieldTrip gives the bin once; baselines and
+    the ``avgover*`` options count it once. With `foilim`, or `toi` as text, the labels are the
+    rounded values.
 
     Parameters
     ----------
     cfg : dict or path
         `method`: "mtmfft" for whole trials, "mtmconvol" with `toi` and `t_ftimwin`, or "wavelet"
-        with `toi`, `width` and `gwidth`. `foi` or `foilim`; by default, all bins. `taper` ("dpss"
-        by default), `tapsmofrq`, `pad` ("maxperlen" by default), `padtype`, `polyremoval`,
+        with `toi`, `width` and `gwidth`. `foi` or `foilim`; by default all bins, but for
+        "mtmconvol" without `pad` the multiples of 1 / `t_ftimwin`. `taper` ("dpss" by default),
+        `tapsmofrq`, `pad` ("maxperlen" by default), `padtype`, `polyremoval`,
         `keeptrials`, `channel`, and `trials`, which counts from 1. `output` is "pow". See
         `FrequencyAnalysis`, whose `groupby`, `bands` and `scaling` work too. A percentage in `toi`
         is the step, as in FieldTrip's code, though its help calls it the overlap. An option that
         the method has no use for gives a warning.
     data : xarray.DataArray, shape (trial, channel, time)
+        Or an ERP, for the evoked power. The subjects of a grand average count as trials.
 
     Returns
     -------
@@ -120,6 +135,7 @@ def ft_freqanalysis(cfg: CfgLike, data: xr.DataArray) -> xr.Dataset:
     >>> pe.ft_freqanalysis(cfg, data).powspctrm.shape
     (19, 157)
     """
+    data = recording_of(data)
     options = from_matlab(cfg, data)
     _refuse_other_output(options)
     pasted = options.keys() >= {"method", "t_ftimwin"}
@@ -134,10 +150,6 @@ def ft_freqanalysis(cfg: CfgLike, data: xr.DataArray) -> xr.Dataset:
         options["taper"] = _taper(options)
     if method != "mtmfft" and "foi" in options:
         _drop_zero_hz(options)
-    if method == "mtmconvol" and not pasted and not options.keys() & {"foi", "foilim"}:
-        # FieldTrip would refuse this cfg, so the frequencies are those of the analysis.
-        timwin = checks.positive(
-            "t_ftimwin", options.get("timwin", FrequencyAnalysis(toi=0).timwin)
-        )
-        options["foi"] = multiples(timwin, sampling_rate(as_recording(data)), None)
+    if method == "mtmconvol" and not options.keys() & {"foi", "foilim", "pad"}:
+        options["foi"] = _frequencies_of_the_window(options, data, pasted)
     return FrequencyAnalysis({"pad": "maxperlen"} | options | {"method": method}).run(data)

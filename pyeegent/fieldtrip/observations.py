@@ -20,7 +20,14 @@ from pyeegent.core.recording import channel_labels
 from pyeegent.core.repeats import warn_of_pieces
 from pyeegent.core.selection import check_channel, pick_channels
 from pyeegent.core.times import on_one_axis
-from pyeegent.core.variables import between, check_limits, main_variable, nearest_bins, spectral_dim
+from pyeegent.core.variables import (
+    between,
+    check_limits,
+    each_bin_once,
+    main_variable,
+    nearest_bins,
+    spectral_dim,
+)
 from pyeegent.core.windows import check_latency
 from pyeegent.stats.contrasts import trials_each
 
@@ -104,7 +111,7 @@ class Observations(Analysis, name="ft_freqstatistics"):
 
     def _averaged(self, values: xr.DataArray) -> xr.DataArray:
         for dim in self._averaged_dims(values):
-            values = values.mean(dim, skipna=False, keep_attrs=True)
+            values = each_bin_once(values, dim).mean(dim, skipna=False, keep_attrs=True)
         return values
 
     def _labels_of_means(self, parts: Sequence[xr.DataArray]) -> dict[str, Any]:

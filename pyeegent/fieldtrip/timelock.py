@@ -1,7 +1,5 @@
 """The twin of ``ft_timelockanalysis``."""
 
-import re
-
 import xarray as xr
 
 from pyeegent import _checks
@@ -9,14 +7,9 @@ from pyeegent.analysis.timelock import TimelockAnalysis
 from pyeegent.core.analysis import CfgLike, as_mapping
 from pyeegent.core.recording import as_recording
 from pyeegent.fieldtrip.cfg import from_matlab
-from pyeegent.fieldtrip.preprocessing import ft_preprocessing
+from pyeegent.fieldtrip.preprocessing import SIGNAL_OPTIONS, ft_preprocessing
 from pyeegent.fieldtrip.twin import twin
-
-# Options of preprocessing, which FieldTrip also takes from outside `preproc`.
-_OF_PREPROC = re.compile(
-    r"(lp|hp|bp|bs|dft|median)(freq|filt\w+)|reref|refchannel|implicitref|demean|baselinewindow"
-    r"|detrend|hilbert|rectify|derivative|absdiff|boxcar"
-)
+from pyeegent.preprocessing.nesting import recording_of
 
 
 @twin("vartrllength")
@@ -30,7 +23,7 @@ def ft_timelockanalysis(cfg: CfgLike, data: xr.DataArray | xr.Dataset) -> xr.Dat
         `nanmean`, `normalizevar`, `covariance`, `covariancewindow`, `removemean` and `groupby`.
         `preproc` is a cfg of `ft_preprocessing`, which runs first.
     data : xarray.DataArray, shape (trial, channel, time)
-        Or an earlier result with ``keeptrials='yes'``.
+        Or an earlier ERP. Its kept trials, or the subjects of a grand average, are averaged.
 
     Returns
     -------
@@ -45,8 +38,9 @@ def ft_timelockanalysis(cfg: CfgLike, data: xr.DataArray | xr.Dataset) -> xr.Dat
     >>> int(pe.ft_timelockanalysis({"trials": "1:3"}, data).dof.max())
     3
     """
-    recording, given = as_recording(data), as_mapping(cfg or None)
-    preproc = {name: given.pop(name) for name in list(given) if _OF_PREPROC.fullmatch(name)}
+    recording, given = as_recording(recording_of(data)), as_mapping(cfg or None)
+    # FieldTrip also takes these from outside `preproc`.
+    preproc = {name: given.pop(name) for name in SIGNAL_OPTIONS if name in given}
     if preproc := preproc | as_mapping(given.pop("preproc", None) or None):
         recording = ft_preprocessing(preproc, recording)
     options = from_matlab(given, recording)

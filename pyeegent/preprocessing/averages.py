@@ -19,6 +19,7 @@ from pyeegent.core.recording import (
     trial_extents,
 )
 from pyeegent.core.times import on_one_axis, start_coords, without_starts
+from pyeegent.core.variables import each_bin_once
 from pyeegent.core.windows import Timeline
 
 REPEATS = ("trial", "subject")
@@ -101,7 +102,7 @@ def mean_along(data: SameContainer, dim: str, nanmean: bool, name: str) -> SameC
     """
     if dim not in data.dims:
         raise ValueError(f"{name} needs the dimension {dim}, but there are {listing(data.dims)}.")
-    dims = [dim]
+    dims, data = [dim], each_bin_once(data, dim)
     if dim == "channel":
         _check_channels(data)
         dims += ["channel_to"] * ("channel_to" in data.dims)

@@ -55,6 +55,27 @@ def as_trials(erp: xr.Dataset) -> xr.DataArray:
     return as_recording(xr.DataArray(values, coords, DIMS))
 
 
+class AveragesAsTrials(Analysis):
+    """Take an ERP as one trial, or the subjects of a grand average as trials."""
+
+    _flow = Flow(Kind.RESULT, Kind.RECORDING, needs=("time",), reads=_TIME_COURSES)
+
+    def run(self, data: xr.Dataset) -> xr.DataArray:
+        """Give the recording (trial x channel x time) of `avg` or `individual`."""
+        if others := [x for x in _time_courses(data).dims if x not in (*DIMS, "subject")]:
+            raise ValueError(
+                f"The ERPs along {listing(others)} would be pooled. Select one of them with .sel."
+            )
+        return self._recorded(as_trials(data), data)
+
+
+def recording_of(data: Any) -> Any:
+    """An ERP as a recording, as FieldTrip converts it. Anything else stays as it is."""
+    if not isinstance(data, xr.Dataset):
+        return data
+    return as_recording(data) if "trial" in data.dims else AveragesAsTrials().run(data)
+
+
 class OnAverages(Analysis):
     """Preprocess each time course of an ERP as if it were a trial.
 

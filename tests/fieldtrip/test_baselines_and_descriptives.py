@@ -148,3 +148,10 @@ def test_descriptives_of_entropy_and_of_results_without_trials():
             pe.ft_freqdescriptives(cfg, found)
     with pytest.raises(ValueError, match="takes power or entropy"):
         pe.ft_freqdescriptives({}, trials())
+
+
+def test_a_timelock_baseline_is_subtracted_whatever_its_type():
+    erp = pe.ft_timelockanalysis({}, pe.from_array([[1, 3, 5, 9]], fsample=10, tmin=-0.1))
+    with pytest.warns(UserWarning, match="'relative' has no effect"):
+        found = pe.ft_timelockbaseline({"baseline": [-0.1, 0], "baselinetype": "relative"}, erp)
+    assert found.avg.values.tolist() == [[-1, 1, 3, 7]]

@@ -160,6 +160,44 @@ def test_default_frequencies_and_spread_times():
     assert pe.ft_freqanalysis(HANNING | {"toi": 0.75, "foi": 10}, data).powspctrm.isnull().all()
 
 
+def test_default_frequencies_do_not_depend_on_the_length_of_the_trials():
+    with pytest.warns(UserWarning, match="2 Hz apart.*pad='maxperlen'"):
+        found = pe.ft_freqanalysis(HANNING | {"toi": 0}, trials(2))
+    assert found.freq.values.tolist() == list(range(2, 65, 2))
+    assert pe.ft_freqanalysis(HANNING | {"toi": 0, "pad": "maxperlen"}, trials(2)).freq.size == 97
+
+
+@pytest.mark.filterwarnings("ignore:.*round to shared bins")
+def test_means_count_a_shared_bin_once():
+    cfg, data = HANNING | {"pad": 2}, trials(6)
+    bins = {"foi": [4, 4.5, 5], "toi": [0, 1 / 128, 0.25]}
+    labels = {"foi": [3.9, 4, 4.1, 4.5, 5], "toi": [0, 0.001, 0.002, 1 / 128, 0.25]}
+    found, expected = (
+        pe.ft_freqanalysis(cfg | x | {"keeptrials": "yes"}, data) for x in (labels, bins)
+    )
+    means = {"avgoverfreq": "yes", "avgovertime": "yes"}
+    mean = pe.ft_selectdata(means, found)
+    assert_same(mean.powspctrm.squeeze(), expected.powspctrm.mean(["freq", "time"]))
+    assert mean.freq == 4.5
+    change = pe.ft_freqbaseline({"baseline": [0, 0.1]}, found).sel(freq=[4, 4.5, 5], time=0.25)
+    power = expected.powspctrm
+    assert_same(change.powspctrm, power.sel(time=0.25) - power[:, :, :2].mean("time"))
+    test = means | {"method": "analytic", "statistic": "indepsamplesT", "correctm": "no"}
+    test |= {"design": [1, 1, 1, 2, 2, 2], "ivar": 1}
+    assert_same(*(pe.ft_freqstatistics(test, x).stat for x in (found, expected)))
+
+
+def test_the_evoked_power_of_an_erp():
+    cfg, data = {"method": "mtmfft", "taper": "hanning"}, trials(4)
+    found = pe.ft_freqanalysis(cfg, pe.ft_timelockanalysis({}, data))
+    _, expected = scipy.signal.periodogram(data.values.mean(axis=0), 128, hanning(193))
+    assert_same(found.powspctrm[:, :-1], expected * 128 / 193)
+    xr.testing.assert_identical(pe.replay(found, data), found)
+    grouped = pe.TimelockAnalysis(groupby="hand").run(data.assign_coords(hand=data.trial % 2))
+    with pytest.raises(ValueError, match="along hand would be pooled"):
+        pe.ft_freqanalysis(cfg, grouped)
+
+
 @edges_are_nan
 @pytest.mark.parametrize(
     "cfg", [HANNING | {"toi": "0:0.125:3"}, {"method": "wavelet", "toi": "all"}]

@@ -58,3 +58,18 @@ def test_preprocessing_comes_first_from_either_place():
     for given in cfg, {"preproc": cfg}:
         found = pe.ft_timelockanalysis(given | {"latency": [0.5, 1]}, DATA)
         np.testing.assert_allclose(found.avg, expected.mean("trial"))
+
+
+def test_any_option_of_preprocessing_may_stand_outside_preproc():
+    data = pe.from_array(np.random.default_rng(0).normal(size=(3, 3, 50)), 100)
+    cfg = {"reref": "yes", "refchannel": "all", "refmethod": "median"}
+    expected = (data - data.median("channel")).mean("trial")
+    np.testing.assert_allclose(pe.ft_timelockanalysis(cfg, data).avg, expected, atol=1e-14)
+
+
+def test_the_subjects_of_a_grand_average_count_as_trials():
+    values = np.random.default_rng(0).normal(size=(3, 2, 2, 50))
+    erps = [pe.ft_timelockanalysis({}, pe.from_array(x, 100)) for x in values]
+    group = pe.ft_timelockgrandaverage({"keepindividual": "yes"}, *erps)
+    found = pe.ft_timelockanalysis({"trials": [1, 3]}, group)
+    np.testing.assert_allclose(found["var"], values[::2].mean(axis=1).var(axis=0, ddof=1))
