@@ -8,19 +8,24 @@ import xarray as xr
 from pyeegent import _checks
 from pyeegent._messages import warn
 from pyeegent.core.analysis import Analysis, CfgLike, check_names
+from pyeegent.core.history import Container
 from pyeegent.core.identity import labels_with, values_by_trial
 from pyeegent.core.labels import canonical
 from pyeegent.core.recording import as_recording, channel_labels, sampling_rate
 from pyeegent.core.selection import pick_trials
+from pyeegent.core.windows import Timeline
 from pyeegent.fieldtrip.cfg import from_matlab, take
 from pyeegent.fieldtrip.events import FILE_FIELDS, LEFT_BY_DEFINITION
+from pyeegent.fieldtrip.signal import chosen_trials
 from pyeegent.fieldtrip.twin import twin
 from pyeegent.kernels.rounding import matlab_round
 from pyeegent.preprocessing import AppendData, CutPieces, DefineTrials, Realign, SelectData
 from pyeegent.preprocessing.continuous import JoinPieces
 from pyeegent.preprocessing.cropping import CropTrials, for_each_trial
 from pyeegent.preprocessing.epoch_onsets import CountEpochs, starts_off_zero
-from pyeegent.preprocessing.placement import round_half_up
+from pyeegent.preprocessing.nesting import OnAverages, as_trials
+from pyeegent.preprocessing.numbering import sample_numbers
+from pyeegent.preprocessing.placement import known_zeros, round_half_up
 
 _CROPS = ("toilim", "begsample", "endsample")
 _WAYS = ("trl", "toilim", "begsample", "offset", "length", "continuous")
@@ -58,12 +63,28 @@ def _pieces(options: dict[str, Any], fsample: float) -> Analysis:
     )
 
 
+def _warn_of_forgotten_numbers(data: xr.DataArray) -> None:
+    """FieldTrip numbers the samples anew on resampling, while `onset` stays true."""
+    if (zeros := known_zeros(data)) is None or not np.isfinite(zeros).all():
+        return
+    numbering = sample_numbers(data, timeline := Timeline.of(data))
+    origins = round_half_up((timeline.origins + zeros) * timeline.fsample)
+    if numbering.resampled and (origins != numbering.origins).any():
+        warn(
+            f"trl counts samples of the whole recording at {timeline.fsample:g} Hz, where the "
+            f"first trial begins at {origins[0] + timeline.firsts[0] + 1}. After resampling, "
+            "FieldTrip counts from 1 through one trial after the other. If your trl does so, cut "
+            "before you resample, or use begsample and endsample."
+        )
+
+
 def _redefinition(options: dict[str, Any], data: xr.DataArray) -> list[Analysis]:
     """The steps for FieldTrip's options, in its order."""
     if take(options, *_CROPS):
         return [CropTrials(take(options, *_CROPS, "trials", "minlength"))]
     steps: list[Analysis] = [SelectData(trials=options["trials"])] if "trials" in options else []
     if "trl" in options:
+        _warn_of_forgotten_numbers(data)
         steps[:0] = [CountEpochs()] if starts_off_zero(data) else []
         steps.append(DefineTrials(trl=options["trl"], keeptrialinfo=len(options["trl"][0]) == 3))
     elif "offset" in options:
@@ -77,8 +98,19 @@ def _redefinition(options: dict[str, Any], data: xr.DataArray) -> list[Analysis]
     return steps
 
 
+def _on_averages(options: dict[str, Any], erp: xr.Dataset) -> xr.Dataset:
+    erp, rest = chosen_trials(options, erp), take(options, *_CROPS, "offset")
+    alike = all(np.size(x) <= 1 + (name == "toilim") for name, x in rest.items())
+    if not alike or options.keys() - {*rest, "trials"}:
+        raise ValueError(
+            "An ERP takes trials, and one toilim, offset, or begsample and endsample for all. "
+            "Redefine the trials before you average."
+        )
+    return OnAverages(steps=_redefinition(rest, as_trials(erp))).run(erp)
+
+
 @twin(*LEFT_BY_DEFINITION)
-def ft_redefinetrial(cfg: CfgLike, data: xr.DataArray) -> xr.DataArray:
+def ft_redefinetrial(cfg: CfgLike, data: Container) -> Any:
     """Cut, crop, shift or rejoin trials, called as in MATLAB.
 
     Parameters
@@ -95,11 +127,13 @@ def ft_redefinetrial(cfg: CfgLike, data: xr.DataArray) -> xr.DataArray:
         - ``continuous='yes'``: joins the trials that touch or overlap in the recording.
 
         `trials` (from 1) comes first, and `minlength` (seconds, or 'maxperlen') last.
-    data : xarray.DataArray, shape (trial, channel, time)
+    data : xarray.DataArray or xarray.Dataset
+        A recording (trial x channel x time); or an ERP, to be cropped or shifted as a whole.
 
     Returns
     -------
     xarray.DataArray, shape (trial, channel, time)
+        An ERP comes back as a Dataset, without `var` and `dof`.
 
     Examples
     --------
@@ -109,8 +143,7 @@ def ft_redefinetrial(cfg: CfgLike, data: xr.DataArray) -> xr.DataArray:
     array([[ 1.,  2.,  3., nan],
            [ 5.,  6.,  7.,  8.]])
     """
-    data = as_recording(data)
-    options = from_matlab(cfg, data)
+    options = from_matlab(cfg)
     if "trl" in options:  # what ft_definetrial returns still says how it came by its trl
         options = {
             k: x for k, x in options.items() if k not in (*FILE_FIELDS, "trialdef", "continuous")
@@ -125,6 +158,9 @@ def ft_redefinetrial(cfg: CfgLike, data: xr.DataArray) -> xr.DataArray:
             "ft_redefinetrial takes one of trl, toilim, begsample, offset, length and continuous "
             "at a time."
         )
+    if isinstance(data, xr.Dataset):
+        return _on_averages(options, data)
+    data = as_recording(data)
     for name, given in take(options, "offset", "begsample", "endsample").items():
         options[name] = _by_position(name, given, data)
     for step in _redefinition(options, data):

@@ -103,7 +103,7 @@ class OnAverages(Analysis):
         values = done.values.reshape(*(old.sizes[dim] for dim in others), *done.shape[1:])
         new = xr.DataArray(values, coords, (*others, *DIMS[1:]), old.name, old.attrs)
         if "chanunit" in done.coords and (done["chanunit"] == "rad").all():
-            new.attrs["units"] = "rad"
+            new.attrs |= {"long_name": "Phase", "units": "rad"}
         result = new.transpose(*old.dims).to_dataset().assign_attrs(data.attrs)
         mixes = (step.outcome for step in history(done) if MIXED in step.outcome)
         return self._recorded(result, data, next(mixes, None))

@@ -212,3 +212,9 @@ def test_a_cfg_that_does_nothing_still_gives_a_copy(cfg):
     found.coords["condition"] = "rest"
     assert (data == 1).all()
     assert "condition" not in data.coords
+
+
+def test_the_phase_of_an_erp_is_not_called_an_amplitude():
+    erp = pe.ft_timelockanalysis({}, pe.simulate.irregularity_task(n_trials=2, seed=0))
+    phase = pe.ft_preprocessing({"hilbert": "angle"}, erp).avg
+    assert (phase.long_name, phase.units) == ("Phase", "rad")

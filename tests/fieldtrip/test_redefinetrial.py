@@ -142,3 +142,34 @@ def test_parts_of_one_recording_keep_their_places_when_appended():
     assert "onset" in pe.ft_appenddata({"keepsampleinfo": "yes"}, early, foreign).coords
     bare = pe.ft_appenddata({"keepsampleinfo": "no"}, early, late)
     assert not {"onset", "source_onset"} & set(bare.coords)
+
+
+@pytest.mark.parametrize("keeptrials", ["no", "yes"])
+@pytest.mark.parametrize(
+    "cfg", [{"toilim": [0, 0.25]}, {"offset": -7}, {"begsample": 3, "endsample": 20}]
+)
+def test_an_erp_is_cropped_or_shifted_like_its_trials(cfg, keeptrials):
+    data = pe.simulate.irregularity_task(n_trials=3, seed=0)
+    found = pe.ft_redefinetrial(cfg, pe.ft_timelockanalysis({"keeptrials": keeptrials}, data))
+    expected = pe.ft_timelockanalysis({"keeptrials": keeptrials}, pe.ft_redefinetrial(cfg, data))
+    np.testing.assert_allclose(found.avg, expected.avg, atol=1e-12)
+    np.testing.assert_allclose(found.time, expected.time, atol=1e-12)
+    xr.testing.assert_identical(pe.replay(found, data), found)
+
+
+@pytest.mark.parametrize("cfg", [{"length": 0.1}, {"offset": [1, 2]}, {"toilim": [[0, 1], [0, 1]]}])
+def test_an_erp_is_not_cut_apart(cfg):
+    erp = pe.ft_timelockanalysis({"keeptrials": "yes"}, numbered(100, [0, 0], [50, 50]))
+    with pytest.raises(ValueError, match="before you average"):
+        pe.ft_redefinetrial(cfg, erp)
+
+
+def test_a_trl_warns_where_fieldtrip_would_count_resampled_trials_anew():
+    def cut(first):
+        part = pe.ft_redefinetrial({"trl": [[first, 900, 0]]}, numbered(100, [0], [1000]))
+        halved = pe.ft_resampledata({"resamplefs": 50, "method": "downsample"}, part)
+        return samples(pe.ft_redefinetrial({"trl": [[201, 203, 0]]}, halved))
+
+    assert cut(1) == [[400, 402, 404]]
+    with pytest.warns(UserWarning, match="first trial begins at 51"):
+        assert cut(101) == [[400, 402, 404]]
