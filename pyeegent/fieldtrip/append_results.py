@@ -16,7 +16,7 @@ from pyeegent.core.joins import check_units, joined_attrs, joined_coords
 from pyeegent.core.likeness import unlike_histories
 from pyeegent.core.selection import check_coordinates
 from pyeegent.core.variables import spectral_dim
-from pyeegent.fieldtrip.cfg import from_matlab
+from pyeegent.fieldtrip.cfg import from_matlab_for_spectra
 from pyeegent.fieldtrip.inputs import (
     bin_key,
     input_names,
@@ -179,7 +179,7 @@ def ft_appendfreq(cfg: CfgLike, *data: Container) -> xr.Dataset:
     array([1, 2, 3, 4])
     """
     require_inputs("ft_appendfreq", data)
-    options = from_matlab(cfg, *data)
+    options = from_matlab_for_spectra(cfg, *data)
     selection = {"channel": options.pop("channel")} if "channel" in options else {}
     if _checks.number()("tolerance", options.pop("tolerance", TOLERANCE)) != TOLERANCE:
         raise ValueError(

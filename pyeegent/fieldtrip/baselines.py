@@ -15,7 +15,7 @@ from pyeegent.core.recording import DIMS, PACKED, as_recording
 from pyeegent.core.selection import check_channel, pick_channels
 from pyeegent.core.times import on_one_axis, shares_time
 from pyeegent.core.variables import main_variable, nearest_bins, nearest_tick
-from pyeegent.fieldtrip.cfg import from_matlab
+from pyeegent.fieldtrip.cfg import from_matlab, from_matlab_for_spectra
 from pyeegent.fieldtrip.twin import twin
 from pyeegent.preprocessing.evoked import Baseline
 from pyeegent.preprocessing.steps import signal_channels
@@ -67,7 +67,7 @@ def ft_freqbaseline(cfg: CfgLike, data: SameContainer) -> SameContainer:
     >>> pe.ft_freqbaseline({"baseline": [-0.5, 0], "baselinetype": "relchange"}, power).values
     array([0. , 0.5])
     """
-    options = from_matlab(cfg, data)
+    options = from_matlab_for_spectra(cfg, data)
     if "param" in options and "parameter" not in options:
         options["parameter"] = options.pop("param")
     return _run(BaselineChange, options, data, (-np.inf, 0))

@@ -67,6 +67,18 @@ def from_matlab(cfg: CfgLike, *data: Container) -> dict[str, Any]:
     return options
 
 
+def from_matlab_for_spectra(cfg: CfgLike, *data: Container) -> dict[str, Any]:
+    """As `from_matlab`, for functions whose `parameter` is powspctrm unless it is given.
+
+    Beside an entropy, that field holds what a script has made of it, such as a contrast.
+    """
+    options = from_matlab(cfg, *data)
+    held = [set(x.data_vars) for x in data if isinstance(x, xr.Dataset)]
+    if any("powspctrm" in names and names & set(ENTROPIES) for names in held):
+        options.setdefault("parameter", "powspctrm")
+    return options
+
+
 def with_trials(options: dict[str, Any], data: Container) -> Container:
     """The data, of the chosen `trials` only."""
     trials = options.get("trials", "all")

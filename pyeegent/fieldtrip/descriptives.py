@@ -19,7 +19,7 @@ from pyeegent.core.variables import (
     spectral_dim,
 )
 from pyeegent.core.windows import check_latency
-from pyeegent.fieldtrip.cfg import from_matlab
+from pyeegent.fieldtrip.cfg import from_matlab_for_spectra
 from pyeegent.fieldtrip.twin import twin
 
 _OLD_NAMES = {"foilim": "frequency", "toilim": "latency", "jacknife": "jackknife"}
@@ -149,7 +149,7 @@ def ft_freqdescriptives(cfg: CfgLike, data: Container) -> xr.Dataset:
     >>> pe.ft_freqdescriptives({"variance": "yes", "frequency": [8, 12]}, power).powspctrmsem.shape
     (19, 3)
     """
-    options = from_matlab(cfg, data)
+    options = from_matlab_for_spectra(cfg, data)
     for old, name in _OLD_NAMES.items():
         if old in options and name not in options:
             options[name] = options.pop(old)

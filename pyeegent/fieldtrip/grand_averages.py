@@ -15,7 +15,7 @@ from pyeegent.core.history import Container, resealed
 from pyeegent.core.labels import label_key
 from pyeegent.core.selection import check_coordinates
 from pyeegent.fieldtrip.arithmetic import Arithmetic
-from pyeegent.fieldtrip.cfg import from_matlab, take
+from pyeegent.fieldtrip.cfg import from_matlab, from_matlab_for_spectra, take
 from pyeegent.fieldtrip.inputs import (
     axis_mismatch,
     input_names,
@@ -176,7 +176,7 @@ def ft_freqgrandaverage(cfg: CfgLike, *data: Container) -> xr.Dataset:
     (2, 19, 3, 2)
     """
     require_inputs("ft_freqgrandaverage", data)
-    options = from_matlab(cfg, *data)
+    options = from_matlab_for_spectra(cfg, *data)
     individual = _keeps_individuals(options, SubjectMean, "foilim", "toilim")
     mean = SubjectMean(take(options, *SubjectMean._declared))
     limits = {"channel": "channel", "frequency": "foilim", "latency": "toilim"}

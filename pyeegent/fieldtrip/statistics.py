@@ -12,7 +12,7 @@ from pyeegent.core.analysis import CfgLike, as_mapping, check_names
 from pyeegent.core.history import Container
 from pyeegent.core.results import ENTROPIES
 from pyeegent.fieldtrip import design, inference
-from pyeegent.fieldtrip.cfg import from_matlab, take
+from pyeegent.fieldtrip.cfg import from_matlab_for_spectra, take
 from pyeegent.fieldtrip.observations import Observations, TimelockObservations
 from pyeegent.fieldtrip.twin import twin
 from pyeegent.stats.cluster.analysis import ClusterStatistics
@@ -59,7 +59,7 @@ def _samples(values: xr.DataArray, statistic: str, options: dict[str, Any]) -> d
 
 
 def _statistics(step: type[Observations], cfg: CfgLike, data: Sequence[Container]) -> xr.Dataset:
-    options = from_matlab(cfg, *data)
+    options = from_matlab_for_spectra(cfg, *data)
     if (neighbours := as_mapping(cfg or None).get("neighbours")) is not None:
         options["neighbours"] = neighbours  # [] means none here, not the default
     if "dim" in options:

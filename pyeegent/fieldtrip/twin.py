@@ -3,6 +3,7 @@
 import functools
 import inspect
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -24,6 +25,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _LEFT_EVERYWHERE = ("spmversion", "vartrllength", "normalized_r")
 # Who leaves one of these in a cfg may believe that it selects.
 _SELECTIONS = ("channel", "latency", "toilim", "foilim")
+_TAKE_AVERAGES = ("ft_timelockbaseline", "ft_timelockgrandaverage", "ft_selectdata")
 _HDF5 = (".h5", ".hdf5", ".nc")
 
 
@@ -31,6 +33,15 @@ def _mat_file(name: str, value: Any) -> Path:
     """As in MATLAB, a name without an ending is that of a .mat file."""
     path = Path(value if isinstance(value, Path) else _checks.text(name, value))
     return path if path.suffix else path.with_suffix(".mat")
+
+
+def _input(path: Path, twin: str) -> Any:
+    """What a file holds. An average stays one for the twins that give a timelock for a timelock."""
+    data = read(path)
+    if twin in _TAKE_AVERAGES and isinstance(data, xr.DataArray) and data.sizes.get("trial") == 1:
+        with suppress(ValueError):  # raw data
+            return read(path, as_result=True)
+    return data
 
 
 def _target(value: Any, present: Any, sources: list[Path]) -> Path | None:
@@ -102,7 +113,8 @@ def twin(*leftovers: str) -> Callable[[Function], Function]:
                 files.get("outputfilepresent", "overwrite"),
                 [Path(x) for x in recordings if isinstance(x, str | Path)],
             )
-            result = function(fields, *(data or map(read, sources)), **keywords)
+            inputs = data or [_input(path, function.__name__) for path in sources]
+            result = function(fields, *inputs, **keywords)
             if target:
                 _write(result, target)
             return result

@@ -74,5 +74,5 @@ def restore(
     restored = container.assign_coords(coords).assign_attrs(sidecar.get("attrs", {}))
     for name, attrs in sidecar.get("variables", {}).items():
         if name in restored:
-            restored[name].attrs.update(attrs)
+            restored[name].attrs = dict(attrs)
     return restored  # type: ignore[return-value]

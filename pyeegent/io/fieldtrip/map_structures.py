@@ -1,5 +1,6 @@
 """Results as the freq, timelock, connectivity and stat structures that FieldTrip plots."""
 
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -20,6 +21,7 @@ from pyeegent.io.fieldtrip.structures import (
     NO_TRIALINFO,
     channel_fields,
     is_field_name,
+    sampleinfo_field,
     trialinfo_fields,
 )
 from pyeegent.io.matfile import Struct
@@ -237,6 +239,9 @@ def map_structure(result: xr.Dataset) -> Struct:
         trialinfo, legend = trialinfo_fields(laid, layout.repeat, numbering)
         struct, cfg = struct | trialinfo, cfg | legend
         marks = fingerprints(laid, layout.repeat)
+    if layout.names.get("trial") == "avg" and "time" in dims:
+        with suppress(ValueError):  # single or uneven times have no rate
+            struct |= sampleinfo_field(laid["avg"], laid["time"].values[0], laid.sizes["time"])
     cfg["pyeegent"] = write_sidecar(result, layout=layout._asdict(), marks=marks)
     tokens = {"subject": "subj", "freq": "freq", "time": "time"} | dict.fromkeys(NODES, "chan")
     axes: Struct = {x: _array(laid[x])[None] for x in ("freq", "time") if x in dims}

@@ -143,6 +143,9 @@ def _in_our_terms(result: xr.Dataset, struct: Struct) -> xr.Dataset:
         result = result.rename(freq="scale").assign_coords(
             scale=scales_of(struct, timescales), timescale=("scale", timescales)
         )
+    entropies = [name for name in ENTROPIES if name in result]
+    if "powspctrm" in result and any(result[x].equals(result["powspctrm"]) for x in entropies):
+        result = result.drop_vars("powspctrm")
     result = result.transpose(*(x for x in REPEATS.values() if x in result.dims), "channel", ...)
     if NODES[1] in next(iter(result.data_vars.values())).dims:
         result = _as_weight(result).transpose(..., *NODES)
@@ -177,6 +180,8 @@ def read_result(struct: Struct) -> xr.Dataset:
     coords = {x: axes[x][0] for x in ("freq", "time") if len(axes.get(x, ())) == 1} | coords
     variables = _variables(struct, fields[fields.index(main) :], sizes)
     renamed = {x: y for x, y in layout.names.items() if y not in variables} if layout else {}
+    if main == "trial":
+        renamed.setdefault("trial", "avg")  # as TimelockAnalysis keeps trials
     result = xr.Dataset({renamed.get(field, field): x for field, x in variables.items()}, coords)
     paired = {x: n for x, n in sizes.items() if x != "time"} | {NODES[1]: len(labels)}
     if "cov" not in result and "freq" not in sizes and fits(shape_of(struct, "cov"), paired):

@@ -13,9 +13,9 @@ from pyeegent.io.fieldtrip.dimord import fits, shape_of
 from pyeegent.io.fieldtrip.edits import apply_sidecar, sidecar_of, survey_in_file
 from pyeegent.io.fieldtrip.maps import is_dressed, read_result
 from pyeegent.io.fieldtrip.recordings import is_recording, open_structure
-from pyeegent.io.fieldtrip.samples import check_shape
+from pyeegent.io.fieldtrip.samples import SAMPLE_FIELDS, check_shape
 from pyeegent.io.fieldtrip.timescales import scales_of
-from pyeegent.io.matfile import Struct, is_empty, numbers
+from pyeegent.io.matfile import Struct, is_empty, numbers, unread
 from pyeegent.io.source import Opened
 
 _COUNTS = ("matches_m", "matches_m1", "ntrials")
@@ -39,7 +39,10 @@ def _further_variables(struct: Struct, result: xr.Dataset, names: Iterable[str])
     entropy, found = next(iter(result.data_vars.values())), {}
     for name in (x for x in (*names, "powspctrm") if x in struct and x not in result):
         if not fits(shape_of(struct, name), dict(entropy.sizes)):  # type: ignore[arg-type]
-            warn(f"{name} was left out, since it has other axes than {entropy.name}.")
+            warn(
+                f"{name} was left out, since it has other axes than {entropy.name}. To read it "
+                f"instead, remove {entropy.name} in MATLAB."
+            )
             continue
         values = _variable(struct, name, entropy.shape)
         if name != "powspctrm" or not np.array_equal(values, entropy, equal_nan=True):
@@ -85,8 +88,8 @@ def open_time_series(struct: Struct) -> Opened:
 
 
 def _is_one_bin(struct: Struct) -> bool:
-    """Whether an average has a single time, which gives a recording no rate."""
-    return "trial" not in struct and shape_of(struct, "time") == (1, 1)
+    """Whether a timelock has a single time, which gives a recording no rate."""
+    return not isinstance(unread(struct, "trial"), list) and shape_of(struct, "time") == (1, 1)
 
 
 def open_fieldtrip(struct: Struct, as_result: bool) -> Opened | xr.Dataset:
@@ -98,6 +101,6 @@ def open_fieldtrip(struct: Struct, as_result: bool) -> Opened | xr.Dataset:
         return read_result(struct)
     if not as_result:
         return open_time_series(struct)
-    if not {"avg", "individual"} & struct.keys():
+    if not any(shape_of(struct, field) for field in SAMPLE_FIELDS):
         raise ValueError("it holds trials, and no average. Leave out as_result")
     return read_result(struct)

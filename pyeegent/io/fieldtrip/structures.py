@@ -12,7 +12,7 @@ import xarray as xr
 from pyeegent._messages import listing
 from pyeegent.core import components
 from pyeegent.core.arrays import as_text
-from pyeegent.core.history import Container
+from pyeegent.core.history import Container, history
 from pyeegent.core.montage import own_positions
 from pyeegent.core.recording import (
     as_recording,
@@ -69,25 +69,35 @@ def _with_trial_information(data: xr.DataArray) -> xr.DataArray:
     return data.assign_coords({x: y.set_dims({"trial": len(data)}) for x, y in scalars.items()})
 
 
+def _column_names(container: Container, dim: str, without: Sequence[str]) -> list[str]:
+    """The coordinates in the order of their columns, which scripts pick by number."""
+    names = [str(name) for name in coords_along(container, dim) if name not in without]
+    if not without:
+        return names
+    last = list(KEPT_IF_THEY_VARY)  # so they move no others
+    if "from_trial" in names:
+        # That of pieces keeps the place that scripts know, unless it displaces a trl's columns.
+        later = names[names.index("from_trial") :]
+        displaces = any(re.fullmatch(r"trialinfo(_\d+)?", name) for name in later)
+        if displaces or all(step.name != "CutPieces" for step in history(container)):
+            last.append("from_trial")
+    return sorted(names, key=lambda name: name in last)
+
+
 def trialinfo_fields(
     container: Container, dim: str, without: Sequence[str]
 ) -> tuple[Struct, Struct]:
     """FieldTrip's numeric `trialinfo`, and for the cfg its columns' names and texts."""
-    columns, names, levels, codes = [], [], [], []
-    coords = list(coords_along(container, dim).items())
-    if without:
-        coords.sort(key=lambda item: item[0] in KEPT_IF_THEY_VARY)  # so they move no others
-    for name, coord in coords:
-        if name not in without:
-            values, coded = np.asarray(coord.values), {}
-            if values.dtype.kind not in "biuf":
-                words = ["" if pd.isna(value) else as_text(value) for value in values]
-                coded = legend_of(words)
-                values = np.array([coded[word] for word in words])
-            columns.append(values.astype(np.float64))
-            names.append(str(name))
-            levels.append(_cell(list(coded), column=False))
-            codes.append(np.array([list(coded.values())], np.float64))
+    names, columns, levels, codes = _column_names(container, dim, without), [], [], []
+    for name in names:
+        values, coded = np.asarray(container.coords[name].values), {}
+        if values.dtype.kind not in "biuf":
+            words = ["" if pd.isna(value) else as_text(value) for value in values]
+            coded = legend_of(words)
+            values = np.array([coded[word] for word in words])
+        columns.append(values.astype(np.float64))
+        levels.append(_cell(list(coded), column=False))
+        codes.append(np.array([list(coded.values())], np.float64))
     if not columns:
         return {}, {}
     parts: dict[str, list[Any]] = {"columns": names, "levels": levels, "codes": codes}
@@ -102,6 +112,15 @@ def legends(struct: Struct) -> dict[str, Legend]:
         name: dict(zip(texts.flat, codes.flat, strict=True))
         for name, texts, codes in zip(*map(np.ravel, parts), strict=True)
     }
+
+
+def sampleinfo_field(data: xr.DataArray, starts: Any, lengths: Any) -> Struct:
+    """`sampleinfo` of trials with these first times and counts of samples, if all have an onset."""
+    if "onset" not in coords_along(data, "trial") or data["onset"].dtype.kind not in "iuf":
+        return {}
+    firsts = np.round((data["onset"].values + starts) * sampling_rate(data)) + 1
+    rows = np.column_stack([firsts, firsts + lengths - 1])
+    return {"sampleinfo": rows} if np.isfinite(rows).all() else {}
 
 
 def raw_structure(data: xr.DataArray) -> Struct:
@@ -129,10 +148,7 @@ def raw_structure(data: xr.DataArray) -> Struct:
             "chanunit": _cell(channel_units(data)),
         },
     }
-    if "onset" in coords_along(data, "trial") and data["onset"].dtype.kind in "iuf":
-        firsts = np.round((data["onset"].values + starts) * fsample) + 1
-        if np.isfinite(firsts).all():
-            struct["sampleinfo"] = np.column_stack([firsts, firsts + lengths - 1])
+    struct |= sampleinfo_field(data, starts, lengths)
     with suppress(ValueError):  # only components have one
         topo, unmixing, topolabel = components.decomposition_of(data)
         struct |= {"topo": topo, "unmixing": unmixing, "topolabel": _cell(topolabel)}
