@@ -7,6 +7,7 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent._messages import listing, suggestion, warn
+from pyeegent.core.history import SameContainer
 from pyeegent.core.recording import DIMS
 from pyeegent.core.results import ENTROPIES, ROUNDED
 from pyeegent.core.times import on_one_axis
@@ -129,7 +130,7 @@ def _warn_of_scale_numbers(name: str, limits: tuple[float, float], data: Any) ->
         )
 
 
-def each_bin_once(data: Any, dim: str) -> Any:
+def each_bin_once(data: SameContainer, dim: str) -> SameContainer:
     """Of the labels that were rounded to one bin, keep the nearest, so that a mean is fair."""
     rounded = data.coords.get(ROUNDED.get(dim, ""))
     if rounded is None or rounded.dims != (dim,):
