@@ -10,6 +10,9 @@ from pyeegent.core.history import history
 
 ENTROPIES = ("sampen", "permen", "fuzzen")
 P_OF_BIN = "p of the bin"  # the long name of `prob` in a test that forms no clusters
+P_OF_CLUSTER = "p of the cluster"
+# How the long names of `prob` and `p` end if both tails were tested, but p is not doubled.
+ONE_TAIL = " (one tail of two)"
 ENTROPY_VARIABLES = {
     "sampen": {"long_name": "Sample entropy", "units": "nats"},
     "permen": {"long_name": "Permutation entropy"},

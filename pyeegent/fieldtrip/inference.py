@@ -86,7 +86,7 @@ def _tails(rules: Rules, given: dict[str, Any]) -> dict[str, Any]:
         warn(
             f"As in FieldTrip, alpha={rules.alpha:g} without correcttail holds for each tail, so "
             f"mask has an error rate of {2 * rules.alpha:g}. Set correcttail='prob' for "
-            f"{rules.alpha:g} in all."
+            f"{rules.alpha:g} in all{', and for a two-sided p' * pasted}."
         )
     return {} if pasted else {"correcttail": "prob", "alpha": 2 * rules.alpha}
 

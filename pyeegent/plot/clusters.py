@@ -12,7 +12,7 @@ from pyeegent.core.times import on_one_axis
 from pyeegent.plot import figures
 from pyeegent.plot.entropy import _edges
 from pyeegent.plot.scalp import FEWEST_CHANNELS, on_head, placed_channels, scalp_map
-from pyeegent.stats.cluster.summary import members
+from pyeegent.stats.cluster.summary import members, tail_note
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -116,6 +116,8 @@ def cluster_map(
         sums = stat.sum([dim for dim in stat.dims if dim not in long], min_count=1)
         _draw_extent(sums.assign_attrs(long_name=f"Sum of {letter} over channels"), axes[0])
     mass, p = (float(found[name].sel(number=number)) for name in ("mass", "p"))
-    words = f"{'Negative' if np.signbit(mass) else 'Positive'} cluster, p = {p:.2g}"
+    words = (
+        f"{'Negative' if np.signbit(mass) else 'Positive'} cluster, p = {p:.2g}{tail_note(found)}"
+    )
     axes[0].set_title(words + (" (simulated)" if "simulated" in found.coords else ""))
     return figures.canvas(axes[0])[0]

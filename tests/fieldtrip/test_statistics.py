@@ -4,6 +4,7 @@ import json
 
 import numpy as np
 import pytest
+import scipy.io
 import scipy.stats
 import xarray as xr
 
@@ -198,3 +199,37 @@ def test_timelock_statistics_take_trials_erps_and_grand_averages():
 def test_what_we_cannot_do_is_refused_with_a_cure(cfg, words):
     with pytest.raises(ValueError, match=words):
         pe.ft_freqstatistics(CLUSTERS | paired() | cfg, power(), power(seed=1))
+
+
+@pytest.mark.parametrize(
+    ("cfg", "halved"),
+    [
+        ({}, True),
+        ({"correcttail": "alpha", "alpha": 0.05}, True),
+        ({"correcttail": "prob"}, False),
+        ({"tail": 1}, False),
+        ({"method": None}, False),
+    ],
+    ids=str,
+)
+def test_a_p_of_one_tail_of_two_says_so_wherever_it_is_shown(cfg, halved):
+    found = pe.ft_freqstatistics(CLUSTERS | paired() | cfg, power() + 1000, power(seed=1))
+    pe.export(found, "ours.mat")
+    struct = scipy.io.loadmat("ours.mat", simplify_cells=True)["stat"]
+    del struct["cfg"]["pyeegent"]
+    scipy.io.savemat("theirs.mat", {"stat": struct})
+    for result in found, pe.read("ours.mat"), pe.read("theirs.mat"):
+        assert ("one tail" in result.prob.attrs.get("long_name", "")) == halved
+        table = pe.stats.cluster_table(result)
+        assert list(table.get("p_two_sided", [])) == [2 / 64] * halved
+    assert ("one tail" in pe.plot.cluster_map(found, 1).axes[0].get_title()) == halved
+
+
+def test_a_refusal_says_that_its_p_is_of_one_tail():
+    cfg = CLUSTERS | paired() | {"correcttail": "alpha"}
+    found = pe.ft_freqstatistics(cfg, power() + 1000, power(seed=1))
+    with pytest.raises(ValueError, match=r"0.0156 \(one tail of two\)"):
+        pe.stats.cluster_mean(power(), found)
+    found = pe.ft_freqstatistics(cfg | {"correctm": "max"}, power() + 1000, power(seed=1))
+    with pytest.raises(ValueError, match="test of single bins"):
+        pe.stats.cluster_mean(power(), found)

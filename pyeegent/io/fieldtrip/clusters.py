@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
+from pyeegent.core.results import ONE_TAIL, P_OF_BIN, P_OF_CLUSTER
 from pyeegent.io.fieldtrip.dimord import Sizes, fits, shape_of
 from pyeegent.io.matfile import Struct, as_list, numbers, scalar, substruct
 
@@ -73,6 +74,16 @@ def read_test(struct: Struct) -> dict[str, Any]:
             if not np.isclose(*np.abs(limits[[0, -1]])):
                 found |= {"negcritval": limits[0], "poscritval": limits[1]}
     return found
+
+
+def name_p(result: xr.Dataset, struct: Struct) -> None:
+    """Set the long names that say what the p of a test from MATLAB is of."""
+    cfg, clustered = substruct(struct, "cfg"), "posclusterslabelmat" in result
+    method, tail, correcttail = (scalar(cfg.get(x)) for x in ("method", "tail", "correcttail"))
+    halved = method == "montecarlo" and tail == 0 and correcttail != "prob"
+    words = (P_OF_CLUSTER if clustered else P_OF_BIN) + ONE_TAIL * halved
+    for name in {"prob", *["p"] * clustered} & set(result.data_vars):
+        result[name].attrs["long_name"] = words
 
 
 def has_clusters(result: xr.Dataset) -> bool:

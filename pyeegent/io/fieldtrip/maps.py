@@ -11,7 +11,7 @@ from pyeegent._messages import listing, warn
 from pyeegent.core.arrays import from_array, trial_coords
 from pyeegent.core.networks import NODES
 from pyeegent.core.recording import coords_along
-from pyeegent.core.results import ENTROPIES, ENTROPY_VARIABLES, P_OF_BIN
+from pyeegent.core.results import ENTROPIES, ENTROPY_VARIABLES
 from pyeegent.io.fieldtrip import clusters
 from pyeegent.io.fieldtrip.channels import channel_details, labels_of, with_file_units
 from pyeegent.io.fieldtrip.dimord import REPEATS, Sizes, fits, shape_of, sizes_of, ticks_of
@@ -154,8 +154,7 @@ def _in_our_terms(result: xr.Dataset, struct: Struct) -> xr.Dataset:
         result = result.rename(clustering_coef="clustering")
     if "stat" in result and "tested" not in result:
         result["tested"] = result["stat"].notnull()
-    if "prob" in result and "posclusterslabelmat" not in result:
-        result["prob"].attrs["long_name"] = P_OF_BIN
+    clusters.name_p(result, struct)
     for name in _SHOWN.keys() & result.variables.keys():
         result[name].attrs.update(_SHOWN[name])
     return _with_details(result, struct)

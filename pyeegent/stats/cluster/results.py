@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pyeegent.core.results import P_OF_BIN
+from pyeegent.core.results import ONE_TAIL, P_OF_BIN, P_OF_CLUSTER
 from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.stretches import Block
 from pyeegent.stats.cluster.binwise import significant
@@ -74,9 +74,10 @@ def labelled(
     ties = [_first_bins(labels, bins)] if rules.clusterstatistic == "maxsize" else []
     order = np.lexsort((*ties, -np.abs(masses), p))
     prob = np.where(tested, prob, np.nan)
+    tail = ONE_TAIL if rules._p_factor < rules._sides else ""
     maps = {
         "stat": (np.where(tested, model.stat(r), np.nan), letter),
-        "prob": (prob, "p of the cluster" if clustered else P_OF_BIN),
+        "prob": (prob, (P_OF_CLUSTER if clustered else P_OF_BIN) + tail),
         "mask": (
             significant(prob, rules._p_limit, rules.correctm),
             "In a significant cluster" if clustered else "Significant",
@@ -96,7 +97,7 @@ def labelled(
     mass = _MASSES[rules.clusterstatistic or "maxsum"].format(letter)
     variables |= {
         "mass": ("number", masses[order], {"long_name": mass}),
-        "p": ("number", p[order]),
+        "p": ("number", p[order], {"long_name": P_OF_CLUSTER + tail} if tail else {}),
         "df": model.error_df if rules.method == "analytic" else model.df,
     }
     if isinstance(model, Variance):

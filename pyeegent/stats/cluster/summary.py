@@ -11,7 +11,7 @@ from pyeegent._messages import listing
 from pyeegent.core.alignment import same_labels
 from pyeegent.core.labels import locate_label
 from pyeegent.core.recording import channel_labels
-from pyeegent.core.results import P_OF_BIN
+from pyeegent.core.results import ONE_TAIL, P_OF_BIN
 from pyeegent.core.times import on_one_axis
 from pyeegent.core.variables import main_variable
 
@@ -21,10 +21,15 @@ def _check_found(found: Any) -> None:
         raise TypeError("found must be the result of ClusterStatistics.run, as a whole Dataset.")
 
 
+def tail_note(found: xr.Dataset) -> str:
+    """What must follow a cluster's p if it is half the two-sided one."""
+    return ONE_TAIL if found["p"].attrs.get("long_name", "").endswith(ONE_TAIL) else ""
+
+
 def members(found: xr.Dataset, cluster: Any) -> tuple[xr.DataArray, int]:
     """The bins of one cluster, and its number. None asks for the first, if it is significant."""
     _check_found(found)
-    if "prob" in found and found["prob"].attrs.get("long_name") == P_OF_BIN:
+    if "prob" in found and found["prob"].attrs.get("long_name", "").startswith(P_OF_BIN):
         raise ValueError(
             "This is a test of single bins, which forms no clusters. Its findings are in mask, as "
             "in data.where(found.mask). For clusters, test with correctm='cluster'."
@@ -33,8 +38,8 @@ def members(found: xr.Dataset, cluster: Any) -> tuple[xr.DataArray, int]:
         raise ValueError("The test found no cluster: no bin passed the threshold.")
     if cluster is None and not found["mask"].any():
         raise ValueError(
-            f"No cluster is significant: the smallest p is {float(found['p'].min()):.3g}. To look "
-            "at one anyway, give its number, as in cluster=1."
+            f"No cluster is significant: the smallest p is {float(found['p'].min()):.3g}"
+            f"{tail_note(found)}. To look at one anyway, give its number, as in cluster=1."
         )
     check = _checks.integer(least=1, most=int(found["number"].max()))
     number = 1 if cluster is None else check("cluster", cluster)
@@ -58,6 +63,8 @@ def cluster_table(found: xr.Dataset) -> pd.DataFrame:
         One row for each cluster, under its number: `sign`, `mass` (usually the sum of t), `p`,
         `bins`, `channels`, and the ends along each other axis, such as `time_from` and `time_to`
         (s) or `timescale_from` and `timescale_to` (ms). It is empty for a test of single bins.
+        If both tails were tested but `p` is that of one, as FieldTrip has it without
+        ``correcttail='prob'``, the last column is the doubled `p_two_sided`.
 
     Examples
     --------
@@ -86,6 +93,8 @@ def cluster_table(found: xr.Dataset) -> pd.DataFrame:
             table["channels"] = groups[axis].unique().map(tuple)
         else:
             table[f"{axis}_from"], table[f"{axis}_to"] = groups[axis].min(), groups[axis].max()
+    if tail_note(found):
+        table["p_two_sided"] = np.minimum(2 * table["p"], 1.0)
     return table
 
 
