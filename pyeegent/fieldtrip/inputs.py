@@ -82,6 +82,11 @@ def _without_rounding(data: Sequence[Container]) -> Sequence[Container]:
     return data
 
 
+def warn_of_left_out(unshared: Sequence[str]) -> None:
+    """Name the labels of each dimension that only some inputs have."""
+    warn(f"As in FieldTrip, what not all inputs have is left out: {'; '.join(unshared)}.")
+
+
 def with_shared_bins(data: Sequence[Container]) -> Sequence[Container]:
     """The inputs without the channels and bins that one of them lacks, as FieldTrip takes them."""
     check_timescales(data, input_names(data))
@@ -90,5 +95,5 @@ def with_shared_bins(data: Sequence[Container]) -> Sequence[Container]:
         return data
     cut = _without_rounding(ft_selectdata({}, *data))
     if not _unshared(cut):  # recordings keep their times, and are refused later
-        warn(f"As in FieldTrip, what not all inputs have is left out: {'; '.join(unshared)}.")
+        warn_of_left_out(unshared)
     return cut

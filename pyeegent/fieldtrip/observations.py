@@ -29,6 +29,9 @@ from pyeegent.core.variables import (
     spectral_dim,
 )
 from pyeegent.core.windows import check_latency
+from pyeegent.fieldtrip.inputs import input_names
+from pyeegent.fieldtrip.overlap import cut_to_overlap
+from pyeegent.fieldtrip.selection import chosen_labels
 from pyeegent.stats.contrasts import trials_each
 
 _AVERAGES = {"avgoverchan": "channel", "avgoverfreq": "freq", "avgovertime": "time"}
@@ -72,6 +75,8 @@ class Observations(Analysis, name="ft_freqstatistics"):
     frequency: tuple[float, float] | None = option(check_limits)
     # The bins nearest to the limits. A history without this option took those within them.
     nearest: bool = option(_checks.flag, False)
+    # Leave out the channels and bins that an input lacks, instead of refusing it.
+    intersect: bool = option(_checks.flag, False)
     avgoverchan: bool = option(_checks.flag, False)
     avgoverfreq: bool = option(_checks.flag, False)
     avgovertime: bool = option(_checks.flag, False)
@@ -88,7 +93,10 @@ class Observations(Analysis, name="ft_freqstatistics"):
         if "time" in values.dims:
             values = on_one_axis(values, "A cluster test")
         if self.channel is not None:
-            values = values.isel(channel=pick_channels(values, self.channel))
+            if self.intersect and (present := chosen_labels(self.channel, values)):
+                values = values.isel(channel=np.isin(channel_labels(values), present))
+            else:
+                values = values.isel(channel=pick_channels(values, self.channel))
         for name, axis in ("latency", "time"), ("frequency", "freq"):
             if (limits := getattr(self, name)) is None:
                 continue
@@ -166,8 +174,10 @@ class Observations(Analysis, name="ft_freqstatistics"):
     def run(self, data: Container, *others: Container) -> xr.DataArray:
         """Line up results, each of which is one observation, or several along subject or trial."""
         given = (data, *others)
-        names = [f"input {k + 1}" for k in range(len(given))]
-        parts = [self._selected(part) for part in given]
+        names, parts = input_names(given), [self._selected(part) for part in given]
+        if self.intersect:
+            check_timescales(parts, names)
+            parts = cut_to_overlap(parts, self._averaged_dims(parts[0]))
         rows = self._aligned(parts, names)
         values = xr.Variable.concat([row.variable for row in rows], "subject")
         numbers = np.arange(1, values.sizes["subject"] + 1)

@@ -61,7 +61,7 @@ def _selected(options: dict[str, Any], data: Container) -> Container:
     return selection.run(data)
 
 
-def _chosen_labels(entries: Sequence[str], data: Container) -> list[str]:
+def chosen_labels(entries: Sequence[str], data: Container) -> list[str]:
     """The channels that a selection picks in one input, which may lack some that it names."""
     labels = channel_labels(data)
     present = [entry for entry in entries if not is_absent(entry, data)]
@@ -81,7 +81,7 @@ def _of_several(
     channels = []
     if all("channel" in part.dims for part in parts):
         entries = options.pop("channel", ("all",))
-        channels = [_chosen_labels(entries, part) for part in parts]
+        channels = [chosen_labels(entries, part) for part in parts]
     keep = shared_bins(parts, channels, tolerance)
     parts = [keep.run(part) for part in parts]
     if check_period("latency", options.get("latency", "all")) == MINPERIOD and not any(

@@ -7,12 +7,14 @@ import pandas as pd
 import xarray as xr
 
 from pyeegent import _checks
-from pyeegent._messages import listing
+from pyeegent._messages import listing, warn
 from pyeegent.core.analysis import CfgLike, as_mapping, check_names
 from pyeegent.core.history import Container
 from pyeegent.core.results import ENTROPIES
+from pyeegent.core.variables import spectral_dim
 from pyeegent.fieldtrip import design, inference
 from pyeegent.fieldtrip.cfg import from_matlab_for_spectra, take
+from pyeegent.fieldtrip.inputs import require_inputs
 from pyeegent.fieldtrip.observations import Observations, TimelockObservations
 from pyeegent.fieldtrip.twin import twin
 from pyeegent.stats.cluster.analysis import ClusterStatistics
@@ -25,7 +27,7 @@ _LEFTOVERS = (
 _OPTIONS = {
     name: declared
     for name, declared in (ClusterStatistics._declared | Observations._declared).items()
-    if name not in ("dim", "levels", "nearest")
+    if name not in ("dim", "levels", "nearest", "intersect")
 } | {"randomseed": None}
 
 
@@ -58,6 +60,15 @@ def _samples(values: xr.DataArray, statistic: str, options: dict[str, Any]) -> d
     return design.Samples([values])
 
 
+def _drop_absent_axes(options: dict[str, Any], data: Container) -> None:
+    """Remove the selections and means that FieldTrip passes over for these data."""
+    axes = {"time": ("latency", "avgovertime"), spectral_dim(data): ("frequency", "avgoverfreq")}
+    for dim, names in axes.items():
+        for name in take(options, *names) if dim not in data.dims else ():
+            if str(options.pop(name)).lower() not in ("all", "no", "false"):
+                warn(f"As in FieldTrip, {name} has no effect on data without the dimension {dim}.")
+
+
 def _statistics(step: type[Observations], cfg: CfgLike, data: Sequence[Container]) -> xr.Dataset:
     options = from_matlab_for_spectra(cfg, *data)
     if (neighbours := as_mapping(cfg or None).get("neighbours")) is not None:
@@ -73,11 +84,14 @@ def _statistics(step: type[Observations], cfg: CfgLike, data: Sequence[Container
         )
     if not data:
         raise ValueError(f"{step._name} needs data, as in {step._name}(cfg, *results).")
+    require_inputs(step._name, data)
+    if pasted := "method" in options:  # FieldTrip refuses a cfg without it
+        _drop_absent_axes(options, data[0])
     before = take(options, *step._declared)
     if "design" in options:
         before["design"] = numbers(options["design"], "design")
     parameter = _parameter(options.get("parameter"), data[0])
-    values = step(before, parameter=parameter, nearest=True).run(*data)
+    values = step(before, parameter=parameter, nearest=True, intersect=pasted).run(*data)
     rules = inference.read_rules(options)
     samples = _samples(values, rules["statistic"], options)
     test = inference.build_test(rules | {"levels": samples.levels}, values)
@@ -123,7 +137,8 @@ def ft_freqstatistics(cfg: CfgLike, *data: Container) -> xr.Dataset:
         "permutation", and `cvar` and `wvar` empty.
     *data : xarray.Dataset or xarray.DataArray, shape (channel, ...)
         In the order of the design's columns. Each is one observation, or several along `subject`
-        or `trial`.
+        or `trial`. Channels and bins that one lacks are left out before any mean, with a warning,
+        unless the cfg has no `method`. Periods that share at most one bin are each averaged whole.
 
     Returns
     -------

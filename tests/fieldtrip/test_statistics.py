@@ -233,3 +233,49 @@ def test_a_refusal_says_that_its_p_is_of_one_tail():
     found = pe.ft_freqstatistics(cfg | {"correctm": "max"}, power() + 1000, power(seed=1))
     with pytest.raises(ValueError, match="test of single bins"):
         pe.stats.cluster_mean(power(), found)
+
+
+@pytest.mark.parametrize("averaged", [None, "channel", "freq", "time"])
+def test_inputs_are_cut_to_the_bins_that_they_share(averaged):
+    first, second = power(), power(seed=1)
+    cfg = paired() | {"method": "analytic"}
+    cfg |= {f"avgover{averaged[:4]}": "yes"} if averaged else {}
+    single = second.assign_coords(time=second.time.astype(np.float32))
+    with pytest.warns(UserWarning, match="left out: channel Fz; freq 16; time 0.0, 0.4"):
+        found = pe.ft_freqstatistics(cfg, first[:, :, :3, 1:], single[:, :0:-1, :, :4])
+    shared = (first - second)[:, 1:, :3, 1:4]
+    np.testing.assert_allclose(found.stat, t_of(shared.mean(averaged or [])))
+
+
+def test_a_selection_may_name_a_channel_that_only_some_inputs_have():
+    first, second, cfg = power(), power(seed=1), paired() | {"method": "analytic"}
+    found = pe.ft_freqstatistics(cfg | {"channel": ["all", "-Fz"]}, first, second[:, 1:])
+    np.testing.assert_allclose(found.stat, t_of((first - second)[:, 1:]))
+    with pytest.warns(UserWarning, match="left out: channel Fz"):
+        found = pe.ft_freqstatistics(cfg | {"channel": ["Fz", "Cz"]}, first, second[:, 1:])
+    np.testing.assert_allclose(found.stat, t_of((first - second)[:, 1:2]))
+    with pytest.raises(ValueError, match="no channel 'Fz'"):
+        pe.ft_freqstatistics(cfg | {"channel": "Fz"}, first, second[:, 1:])
+
+
+@pytest.mark.parametrize(("method", "later"), [("analytic", 3), ("analytic", 2), (None, 1)])
+def test_two_periods_can_be_averaged_and_compared(method, later):
+    first = power()[..., :3]
+    second = power(seed=1)[..., :3].assign_coords(time=first.time.values + later / 10)
+    cfg = paired() | {"method": method, "correctm": "no", "avgovertime": "yes"}
+    found = pe.ft_freqstatistics(cfg, first, second)
+    np.testing.assert_allclose(found.stat, t_of(first.mean("time") - second.mean("time")))
+
+
+@pytest.mark.parametrize("cfg", [{"latency": [0, 1]}, {"avgovertime": "yes"}], ids=str)
+def test_options_for_time_pass_on_spectra_without_it(cfg):
+    spectra = power().mean("time")
+    with pytest.warns(UserWarning, match="no effect on data without the dimension time"):
+        found = pe.ft_freqstatistics(ANALYTIC | cfg, spectra)
+    np.testing.assert_allclose(found.stat, t_of(spectra))
+    assert pe.replay(found, spectra).identical(found)
+
+
+def test_a_list_of_results_is_refused_with_the_cure():
+    with pytest.raises(TypeError, match=r"ft_freqstatistics\(cfg, \*results\)"):
+        pe.ft_freqstatistics(CLUSTERS | paired(), list(power()), list(power(seed=1)))
