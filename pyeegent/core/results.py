@@ -24,6 +24,8 @@ ENTROPY_VARIABLES = {
 }
 # An axis of power holds what was asked for. These coordinates hold what FieldTrip rounds that to.
 ROUNDED = {"freq": "freq_rounded", "time": "time_rounded"}
+# Their attribute with the farthest that they lie from the labels, unless those are replaced.
+ROUNDED_BY = "rounded_by"
 
 
 # Units and variables whose numbers are the same whether the samples were in volts or microvolts.

@@ -9,7 +9,7 @@ from pyeegent import _checks
 from pyeegent._messages import listing, suggestion, warn
 from pyeegent.core.history import SameContainer
 from pyeegent.core.recording import DIMS
-from pyeegent.core.results import ENTROPIES, ROUNDED
+from pyeegent.core.results import ENTROPIES, ROUNDED, ROUNDED_BY
 from pyeegent.core.times import on_one_axis
 from pyeegent.core.windows import check_latency
 from pyeegent.kernels.pools import Indices
@@ -140,6 +140,15 @@ def each_bin_once(data: SameContainer, dim: str) -> SameContainer:
     return data if kept.size == order.size else data.isel({dim: np.sort(kept)})
 
 
+def _as_computed(data: xr.DataArray | xr.Dataset, dim: str, labels: np.ndarray) -> np.ndarray:
+    """An axis' rounded values, unless it has been given other labels since, as by a shift."""
+    rounded = data.coords.get(ROUNDED.get(dim, ""))
+    if rounded is None or rounded.dims != (dim,):
+        return labels
+    belong = np.abs(rounded.values - labels) <= rounded.attrs.get(ROUNDED_BY, 0) + _SLACK
+    return rounded.values if belong.all() else labels
+
+
 def nearest_bins(data: xr.DataArray | xr.Dataset, axis: str, limits: Any, name: str) -> Indices:
     """The positions from the bin nearest to one limit to the bin nearest to the other.
 
@@ -166,8 +175,7 @@ def nearest_bins(data: xr.DataArray | xr.Dataset, axis: str, limits: Any, name: 
         _refuse_milliseconds(name, ends, labels)
     elif dim == "scale":
         _warn_of_scale_numbers(name, ends, data)
-    rounded = data.coords.get(ROUNDED.get(dim, ""))  # FieldTrip knows only these
-    ticks = rounded.values if rounded is not None and rounded.dims == (dim,) else labels
+    ticks = _as_computed(data, dim, labels)  # FieldTrip knows only these
     ticks = rounded_times(ticks) if timed else ticks
     rising = np.unique(ticks)
     # One value may lie half a step outside, and a range must overlap.

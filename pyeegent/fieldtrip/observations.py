@@ -179,7 +179,9 @@ class Observations(Analysis, name="ft_freqstatistics"):
             check_timescales(parts, names)
             parts = cut_to_overlap(parts, self._averaged_dims(parts[0]))
         rows = self._aligned(parts, names)
-        values = xr.Variable.concat([row.variable for row in rows], "subject")
+        values = xr.Variable.concat(
+            [row.variable.transpose(*rows[0].dims) for row in rows], "subject"
+        )
         numbers = np.arange(1, values.sizes["subject"] + 1)
         coords = {dim: rows[0][dim].variable for dim in rows[0].indexes}
         coords |= joined_coords(rows, names, "subject") | self._labels_of_means(parts)

@@ -279,3 +279,35 @@ def test_options_for_time_pass_on_spectra_without_it(cfg):
 def test_a_list_of_results_is_refused_with_the_cure():
     with pytest.raises(TypeError, match=r"ft_freqstatistics\(cfg, \*results\)"):
         pe.ft_freqstatistics(CLUSTERS | paired(), list(power()), list(power(seed=1)))
+
+
+def test_inputs_may_have_their_axes_in_any_order():
+    cfg, turned = paired() | {"method": "analytic"}, power(seed=1).transpose(..., "subject", "freq")
+    found = pe.ft_freqstatistics(cfg, power(), turned)
+    np.testing.assert_allclose(found.stat, t_of(power() - power(seed=1)))
+
+
+@pytest.fixture
+def rounded_power():
+    """Its frequencies were computed at 4, 6, 8 and 10 Hz."""
+    cfg = {"method": "mtmconvol", "taper": "hanning", "t_ftimwin": 0.3, "pad": 2}
+    cfg |= {"foi": [4.2, 6.2, 8.2, 10.2], "toi": [0.2, 0.3, 0.4, 0.5]}
+    data = [trials(2, labels=LABELS, seed=k) for k in range(4)]
+    parts = [pe.ft_freqanalysis(cfg, x.assign_coords(time=x.time - x.time[0])) for x in data]
+    return pe.ft_freqgrandaverage({"keepindividual": "yes"}, *parts)
+
+
+@pytest.mark.parametrize("shift", [-0.3, 0.04])
+def test_limits_follow_an_axis_that_was_given_new_labels(rounded_power, shift):
+    rounded_power["time"] = rounded_power.time.values + shift
+    rounded_power["freq"] = rounded_power.freq.values - 4
+    cfg = ANALYTIC | {"latency": [0.32 + shift, 0.42 + shift], "frequency": [2, 4]}
+    found = pe.ft_freqstatistics(cfg, rounded_power)
+    np.testing.assert_allclose(found.stat, t_of(rounded_power.powspctrm[:, :, 1:3, 1:3]))
+
+
+def test_limits_go_by_the_computed_frequencies_also_after_saving(rounded_power):
+    pe.export(rounded_power, "group.mat")
+    pe.save(rounded_power, "group.h5")
+    for group in rounded_power, pe.read("group.mat"), pe.load("group.h5"):
+        assert pe.ft_freqstatistics(ANALYTIC | {"frequency": 7.1}, group).freq == 8.2

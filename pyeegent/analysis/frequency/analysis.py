@@ -18,7 +18,7 @@ from pyeegent.core.block_warnings import judged_by_all_channels, tally
 from pyeegent.core.declarations import Bearing, Flow, measuring_each_channel, option
 from pyeegent.core.recording import as_recording, channel_units, coords_along
 from pyeegent.core.repeats import COUNTED_TWICE, warn_of_repeats
-from pyeegent.core.results import ROUNDED
+from pyeegent.core.results import ROUNDED, ROUNDED_BY
 from pyeegent.core.selection import (
     TRIALS,
     Trials,
@@ -271,7 +271,8 @@ class FrequencyAnalysis(Analysis):
             result.coords[dim] = (dim, labels, {"long_name": words, "units": unit})
             if rounded is not None:
                 described = {"long_name": f"{words} as computed", "units": unit}
-                result.coords[ROUNDED[dim]] = (dim, rounded, described)
+                moved = {ROUNDED_BY: float(np.abs(np.subtract(rounded, labels)).max())}
+                result.coords[ROUNDED[dim]] = (dim, rounded, described | moved)
         if plan.time is None:
             result = result.isel(time=0)
         if not self.groupby and not self.keeptrials:
