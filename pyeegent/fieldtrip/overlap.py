@@ -39,7 +39,7 @@ def cut_to_overlap(given: Sequence[xr.DataArray], averaged: Sequence[str]) -> li
         common = set.intersection(*map(set, keys))
         if len(common) <= (dim == "time" and dim in averaged):
             continue
-        lost = {}
+        lost: dict[Any, Any] = {}
         for k, (part, own) in enumerate(zip(parts, keys, strict=True)):
             lost |= {x: y for x, y in zip(own, part[dim].values, strict=True) if x not in common}
             if dim != "channel":
