@@ -14,6 +14,7 @@ from pyeegent.core.declarations import Bearing, Flow, Kind, option
 from pyeegent.core.history import Container, history
 from pyeegent.core.joins import check_units, joined_attrs, joined_coords
 from pyeegent.core.likeness import unlike_histories
+from pyeegent.core.results import ROUNDED, ROUNDED_BY
 from pyeegent.core.selection import check_coordinates
 from pyeegent.core.variables import spectral_dim
 from pyeegent.fieldtrip.cfg import from_matlab_for_spectra
@@ -142,6 +143,9 @@ class AppendResults(Analysis, name="ft_appendfreq"):
             joined = joined.assign_coords({dim: np.arange(joined.sizes[dim])})
         elif not repeats and dim != "channel":
             joined = joined.sortby(dim)
+            if (rounded := ROUNDED.get(dim)) and all(rounded in x.coords for x in parts):
+                moved = max(x[rounded].attrs.get(ROUNDED_BY, 0) for x in parts)
+                joined.coords[rounded] = joined[rounded].assign_attrs({ROUNDED_BY: moved}).variable
         joined.attrs = joined_attrs(given) if isinstance(data, xr.Dataset) else {}
         # Low and high frequencies rightly have other windows and tapers.
         outcome = unlike_histories(given, names) if repeats else {}

@@ -311,3 +311,11 @@ def test_limits_go_by_the_computed_frequencies_also_after_saving(rounded_power):
     pe.save(rounded_power, "group.h5")
     for group in rounded_power, pe.read("group.mat"), pe.load("group.h5"):
         assert pe.ft_freqstatistics(ANALYTIC | {"frequency": 7.1}, group).freq == 8.2
+
+
+def test_appended_bands_keep_their_computed_frequencies():
+    cfg = {"method": "mtmconvol", "taper": "hanning", "t_ftimwin": 0.3, "pad": 2, "toi": 0.3}
+    data = trials(2, labels=LABELS)
+    data = data.assign_coords(time=data.time - data.time[0])
+    bands = [pe.ft_freqanalysis(cfg | {"foi": foi}, data) for foi in ([4, 6], [8.2, 10.2])]
+    assert pe.ft_selectdata({"frequency": 7.05}, pe.ft_appendfreq({}, *bands)).freq == 8.2
