@@ -28,7 +28,7 @@ EVENTS = {"onset": (np.arange(6) * SLOT + SLOT // 2 + 13) / FSAMPLE}
 VALUES = [
     *(0.1, 0.3, 0.5, 1, 2, 3, 20, 50, 1e9, True, "rt", "condition", "trial_start", "Fz", "-C3"),
     *((-0.2, 0.0), (0.0, 0.4), (8, 20), (2, 0), [[160, 190, -5], [440, 470, -9]], EVENTS),
-    *("median", "permen", "mfn", "cpe", "onesampleT", "biosemi64"),
+    *("median", "permen", "mfn", "cpe", "onesampleT", "biosemi64", "abs(x1)"),
     {"topo": [[1], [2]], "unmixing": [[0.2, 0.4]], "topolabel": ["Fz", "C3"]},
 ]
 NOISE = np.random.default_rng(0).laplace(size=100_003)

@@ -62,7 +62,7 @@ class Cfg(dict[str, Any]):
     ----------
     options : dict, optional
         Options to start from.
-    **fields
+    **fields : object
         Further options.
 
     Examples
