@@ -126,7 +126,7 @@ class TimelockBaseline(Analysis, name="ft_timelockbaseline"):
         return self._recorded(corrected.drop_vars(["var", "cov"], errors="ignore"), data)
 
 
-@twin()
+@twin(averages=True)
 def ft_timelockbaseline(cfg: CfgLike, data: SameContainer) -> SameContainer:
     """Subtract the baseline of an ERP, of each trial, or of each subject, as in MATLAB.
 

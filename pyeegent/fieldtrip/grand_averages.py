@@ -191,7 +191,7 @@ def ft_freqgrandaverage(cfg: CfgLike, *data: Container) -> xr.Dataset:
     return group if individual else mean.run(group)
 
 
-@twin("operation", "keeptrials")
+@twin("operation", "keeptrials", averages=True)
 def ft_timelockgrandaverage(cfg: CfgLike, *data: Container) -> xr.Dataset:
     """The mean ERP over subjects or blocks, or all of them in one result, as in MATLAB.
 

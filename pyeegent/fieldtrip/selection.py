@@ -91,7 +91,7 @@ def _of_several(
     return tuple(_selected(options, part) for part in parts)
 
 
-@twin("parameter")
+@twin("parameter", averages=True)
 def ft_selectdata(cfg: CfgLike, data: Container, *others: Container) -> Any:
     """Select and average along channels, trials, times and frequencies, called as in MATLAB.
 

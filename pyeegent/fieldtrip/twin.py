@@ -25,7 +25,6 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _LEFT_EVERYWHERE = ("spmversion", "vartrllength", "normalized_r")
 # Who leaves one of these in a cfg may believe that it selects.
 _SELECTIONS = ("channel", "latency", "toilim", "foilim")
-_TAKE_AVERAGES = ("ft_timelockbaseline", "ft_timelockgrandaverage", "ft_selectdata")
 _HDF5 = (".h5", ".hdf5", ".nc")
 
 
@@ -35,10 +34,10 @@ def _mat_file(name: str, value: Any) -> Path:
     return path if path.suffix else path.with_suffix(".mat")
 
 
-def _input(path: Path, twin: str) -> Any:
-    """What a file holds. An average stays one for the twins that give a timelock for a timelock."""
+def _input(path: Path, averages: bool) -> Any:
+    """What a file holds. With `averages`, an ERP is a result, and no recording of one trial."""
     data = read(path)
-    if twin in _TAKE_AVERAGES and isinstance(data, xr.DataArray) and data.sizes.get("trial") == 1:
+    if averages and isinstance(data, xr.DataArray) and data.sizes.get("trial") == 1:
         with suppress(ValueError):  # raw data
             return read(path, as_result=True)
     return data
@@ -85,8 +84,11 @@ def _selects(name: str, value: Any) -> bool:
     return value is not None and [str(x) for x in _checks.items(name, value)] not in ([], ["all"])
 
 
-def twin(*leftovers: str) -> Callable[[Function], Function]:
-    """Declare a twin, with the fields of a cfg that FieldTrip's function ignores."""
+def twin(*leftovers: str, averages: bool = False) -> Callable[[Function], Function]:
+    """Declare a twin, with the fields of a cfg that FieldTrip's function ignores.
+
+    One that gives an ERP for an ERP declares `averages`.
+    """
 
     def declare(function: Function) -> Function:
         @functools.wraps(function)
@@ -113,7 +115,7 @@ def twin(*leftovers: str) -> Callable[[Function], Function]:
                 files.get("outputfilepresent", "overwrite"),
                 [Path(x) for x in recordings if isinstance(x, str | Path)],
             )
-            inputs = data or [_input(path, function.__name__) for path in sources]
+            inputs = data or [_input(path, averages) for path in sources]
             result = function(fields, *inputs, **keywords)
             if target:
                 _write(result, target)
