@@ -130,16 +130,6 @@ def _warn_of_scale_numbers(name: str, limits: tuple[float, float], data: Any) ->
         )
 
 
-def each_bin_once(data: SameContainer, dim: str) -> SameContainer:
-    """Of the labels that were rounded to one bin, keep the nearest, so that a mean is fair."""
-    rounded = data.coords.get(ROUNDED.get(dim, ""))
-    if rounded is None or rounded.dims != (dim,):
-        return data
-    order = np.argsort(np.abs(data[dim].values - rounded.values), kind="stable")
-    kept = order[np.unique(rounded.values[order], return_index=True)[1]]
-    return data if kept.size == order.size else data.isel({dim: np.sort(kept)})
-
-
 def _as_computed(data: xr.DataArray | xr.Dataset, dim: str, labels: np.ndarray) -> np.ndarray:
     """An axis' rounded values, unless it has been given other labels since, as by a shift."""
     rounded = data.coords.get(ROUNDED.get(dim, ""))
@@ -147,6 +137,18 @@ def _as_computed(data: xr.DataArray | xr.Dataset, dim: str, labels: np.ndarray) 
         return labels
     belong = np.abs(rounded.values - labels) <= rounded.attrs.get(ROUNDED_BY, 0) + _SLACK
     return rounded.values if belong.all() else labels
+
+
+def each_bin_once(data: SameContainer, dim: str) -> SameContainer:
+    """Of the labels that were rounded to one bin, keep the nearest, so that a mean is fair."""
+    if ROUNDED.get(dim) not in data.coords:
+        return data
+    labels = data[dim].values
+    if (rounded := _as_computed(data, dim, labels)) is labels:
+        return data
+    order = np.argsort(np.abs(labels - rounded), kind="stable")
+    kept = order[np.unique(rounded[order], return_index=True)[1]]
+    return data if kept.size == order.size else data.isel({dim: np.sort(kept)})
 
 
 def nearest_bins(data: xr.DataArray | xr.Dataset, axis: str, limits: Any, name: str) -> Indices:

@@ -187,6 +187,17 @@ def test_means_count_a_shared_bin_once():
     assert_same(*(pe.ft_freqstatistics(test, x).stat for x in (found, expected)))
 
 
+@pytest.mark.parametrize("dropped", [[], ["time_rounded"]])
+def test_means_count_all_bins_whose_rounded_values_are_stale_or_missing(dropped):
+    first, second = (
+        pe.ft_freqanalysis(HANNING | {"foi": 8, "toi": [0, 0.2]}, trials(n)) for n in (2, 5)
+    )
+    second = second.assign_coords(time=second.time + 1).drop_vars(dropped)
+    joined = pe.ft_appendfreq({}, first, second)
+    mean = pe.ft_selectdata({"avgovertime": "yes", "keeptimedim": "no"}, joined)
+    assert_same(mean.powspctrm, joined.powspctrm.mean("time"))
+
+
 def test_the_evoked_power_of_an_erp():
     cfg, data = {"method": "mtmfft", "taper": "hanning"}, trials(4)
     found = pe.ft_freqanalysis(cfg, pe.ft_timelockanalysis({}, data))
