@@ -16,7 +16,7 @@ from pyeegent.core.joins import check_units, joined_attrs, joined_coords
 from pyeegent.core.likeness import unlike_histories
 from pyeegent.core.selection import check_coordinates
 from pyeegent.core.times import START
-from pyeegent.fieldtrip.cfg import from_matlab
+from pyeegent.fieldtrip.cfg import from_matlab_for_spectra
 from pyeegent.fieldtrip.expressions import Expression
 from pyeegent.fieldtrip.inputs import input_names, parameters_of, require_inputs, with_shared_bins
 from pyeegent.fieldtrip.twin import twin
@@ -57,7 +57,7 @@ def _by_position(parts: Sequence[xr.DataArray]) -> list[xr.DataArray]:
 def _common_coords(parts: Sequence[xr.DataArray], names: Sequence[str]) -> dict[Any, Any]:
     """What holds for all inputs. A difference belongs to neither side's condition."""
     coords = joined_coords([part.expand_dims(_INPUT) for part in parts], names, _INPUT)
-    if START in coords and _INPUT in coords[START].dims:
+    if "time" in parts[0].dims and START in coords and _INPUT in coords[START].dims:
         raise ValueError("The inputs' trials have different times. Align them with Realign first.")
     axes = {dim: parts[0][dim].variable for dim in parts[0].indexes}
     return axes | {name: x for name, x in coords.items() if _INPUT not in x.dims}
@@ -175,7 +175,7 @@ def ft_math(cfg: CfgLike, *data: Container) -> Container:
     array([0.5])
     """
     require_inputs("ft_math", data)
-    options = from_matlab(cfg, *data)
+    options = from_matlab_for_spectra(cfg, *data)
     matrix = options.pop("matrix", None)
     if "value" in options:  # its name in old scripts
         options.setdefault("scalar", options.pop("value"))

@@ -1,5 +1,6 @@
 """What a cfg pasted from MATLAB means."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -27,13 +28,20 @@ def given_fields(cfg: CfgLike) -> dict[str, Any]:
     return all_fields(None if isinstance(cfg, list) and not cfg else cfg)
 
 
-def _with_entropy_as_power(parameter: Any, data: Container) -> Any:
+def _with_entropy_as_power(parameter: Any, data: Sequence[Container]) -> Any:
     """MATLAB scripts copy an entropy into the field powspctrm, which no one need do here."""
-    names = list(data.data_vars) if isinstance(data, xr.Dataset) else [data.name]
-    entropies = [name for name in ENTROPIES if name in names]
+    held = [list(x.data_vars) if isinstance(x, xr.Dataset) else [x.name] for x in data]
+    lacking = [names for names in held if "powspctrm" not in names]
+    entropies = [name for name in ENTROPIES if lacking and name in lacking[0]]
     asked = _checks.items("parameter", parameter)
-    if not entropies or "powspctrm" in names or "powspctrm" not in asked:
+    if not entropies or "powspctrm" not in asked:
         return parameter
+    if len(lacking) < len(held):
+        raise ValueError(
+            f"Some inputs have a powspctrm, but input {held.index(lacking[0]) + 1} has only its "
+            f"{entropies[0]}. To use that in its place, give it as "
+            f"result.assign(powspctrm=result.{entropies[0]})."
+        )
     found = [entropies[0] if name == "powspctrm" else name for name in asked]
     return found if found[1:] else found[0]
 
@@ -62,8 +70,8 @@ def from_matlab(cfg: CfgLike, *data: Container) -> dict[str, Any]:
         options["trl"] = check_trl("trl", options["trl"], first=1)
     if "channel" in options and data and all("channel" in getattr(x, "dims", ()) for x in data):
         options["channel"] = as_labels(options["channel"], *data)
-    if "parameter" in options and data and isinstance(data[0], Container):
-        options["parameter"] = _with_entropy_as_power(options["parameter"], data[0])
+    if "parameter" in options and all(isinstance(x, Container) for x in data):
+        options["parameter"] = _with_entropy_as_power(options["parameter"], data)
     return options
 
 
@@ -74,8 +82,9 @@ def from_matlab_for_spectra(cfg: CfgLike, *data: Container) -> dict[str, Any]:
     """
     options = from_matlab(cfg, *data)
     held = [set(x.data_vars) for x in data if isinstance(x, xr.Dataset)]
-    if any("powspctrm" in names and names & set(ENTROPIES) for names in held):
-        options.setdefault("parameter", "powspctrm")
+    is_dressed = any("powspctrm" in names and names & set(ENTROPIES) for names in held)
+    if is_dressed and "parameter" not in options:
+        options |= from_matlab({"parameter": "powspctrm"}, *data)
     return options
 
 

@@ -6,7 +6,7 @@ import xarray as xr
 
 import pyeegent as pe
 from tests.fieldtrip.test_groups import ENTROPY, power, recording
-from tests.signals import trials
+from tests.signals import ar1, trials
 
 MIXED = ["Fp1", "AF3", "FCC3h", "T3", "FT9", "Cz", "M1", "HEOG", "MLO11", "MLT12", "MRO11"]
 
@@ -103,6 +103,33 @@ def test_powspctrm_names_the_entropy_beside_other_variables():
     mse = pe.ft_entropyanalysis(ENTROPY, recording(0))
     found = pe.ft_freqgrandaverage({"parameter": ["powspctrm", "r"]}, mse, mse)
     assert list(found) == ["sampen", "r"]
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_powspctrm_of_only_some_inputs_is_not_passed_over(order):
+    mse = pe.ft_entropyanalysis(ENTROPY, recording(0))
+    zeros, cfg = mse.assign(powspctrm=0 * mse.sampen), {"parameter": "powspctrm"}
+    for twin, own in (pe.ft_math, cfg | {"operation": "add"}), (pe.ft_freqgrandaverage, {}):
+        with pytest.raises(ValueError, match=r"assign\(powspctrm=result.sampen"):
+            twin(own, *[mse, zeros][::order])
+    found = pe.ft_math(cfg | {"operation": "add"}, mse.assign(powspctrm=mse.sampen), zeros)
+    np.testing.assert_array_equal(found.powspctrm, mse.sampen)
+
+
+def test_math_takes_the_powspctrm_beside_an_entropy_as_the_other_twins_do():
+    mse = pe.ft_entropyanalysis(ENTROPY, recording(0))
+    found = pe.ft_math({"operation": "abs"}, mse.assign(powspctrm=-2 * mse.sampen))
+    np.testing.assert_array_equal(found.powspctrm, 2 * mse.sampen)
+
+
+@pytest.mark.filterwarnings("ignore:.*matched by position")
+def test_the_entropies_of_pieces_are_subtracted_whenever_they_began():
+    pieces = pe.ft_redefinetrial({"length": 4}, pe.from_array(ar1(2, 1600), 100))
+    mse = pe.ft_entropyanalysis({"timescales": "1:2", "keeptrials": "yes"}, pieces)
+    late, early = (pe.ft_selectdata({"trials": x}, mse) for x in ("3:4", "1:2"))
+    found = pe.ft_math({"operation": "subtract"}, late, early)
+    np.testing.assert_array_equal(found.sampen, late.sampen.values - early.sampen.values)
+    assert "trial_start" not in found.coords
 
 
 @pytest.mark.parametrize(
