@@ -91,6 +91,8 @@ def _warn_of_other_counts(
         cause, doubtful = "were resampled", [x for x in marked if "fsample" not in kinds[x]]
     elif resampled_between_cuts(data):
         cause, doubtful = "were resampled as trials and then cut anew", list(marked)
+    elif numbering.guessed:
+        cause, doubtful = "have no onset, and may have lost their start", list(marked)
     elif (numbering.made_up and not numbering.recalled) or numbering.start:
         doubtful = [kind for kind, spans in marked.items() if max(spans)[0] >= total]
     if doubtful:

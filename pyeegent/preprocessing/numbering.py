@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from pyeegent.core.history import Step, history
+from pyeegent.core.history import EDITED, Step, edits_since_last_step, history
 from pyeegent.core.repeats import parent_trials, source_recordings
 from pyeegent.core.windows import Timeline
 from pyeegent.kernels.pools import Indices
@@ -41,6 +41,7 @@ class Numbering(NamedTuple):
     resampled: bool = False
     recalled: bool = False  # made up by an earlier step, when there may have been more trials
     start: float | None = None  # the time of sample 0, in a continuous recording without onset
+    guessed: bool = False  # whether that time is only assumed
 
     def outcome(
         self, source: xr.DataArray, timeline: Timeline, rows: Indices, result: xr.DataArray
@@ -69,16 +70,17 @@ def _may_drop_the_start(step: Step) -> bool:
     return bool(selects) or step.name.startswith(("CropTrials", "RejectBy"))
 
 
-def _recording_start(data: xr.DataArray, first: float) -> float:
+def _recording_start(data: xr.DataArray, first: float) -> tuple[float, bool]:
     """When a continuous recording began, whose earliest sample is now at the time `first`.
 
-    If its start may have been dropped, it is taken to have begun at time 0.
+    If its start may have been dropped, it is guessed to have begun at time 0. The flag says so.
     """
     steps = history(data)
     if known := [step.outcome[_START] for step in steps if _START in step.outcome]:
-        return float(known[-1])
+        return float(known[-1]), False
     whole = 0 in data["trial"].values and not any(map(_may_drop_the_start, steps))
-    return first if whole else min(first, 0.0)
+    edits = [*edits_since_last_step(data), *(x for y in steps for x in y.outcome.get(EDITED, ()))]
+    return (first, "time" in edits) if whole else (min(first, 0.0), True)
 
 
 def _counted_zeros(data: xr.DataArray, steps: list[Step]) -> NDArray[np.float64] | None:
@@ -129,7 +131,8 @@ def sample_numbers(data: xr.DataArray, timeline: Timeline) -> Numbering:
         return Numbering(round_half_up((timeline.origins + zeros) * fsample), True, resampled, True)
     if not forgotten and not parent_trials(data).any():  # pieces of one trial keep its times
         times = timeline.origins + earlier_shifts(data)
-        start = _recording_start(data, float((times + timeline.firsts / fsample).min()))
-        return Numbering(round_half_up((times - start) * fsample), resampled=resampled, start=start)
+        start, guessed = _recording_start(data, float((times + timeline.firsts / fsample).min()))
+        origins = round_half_up((times - start) * fsample)
+        return Numbering(origins, resampled=resampled, start=start, guessed=guessed)
     begins = np.cumsum(timeline.lengths) - timeline.lengths
     return Numbering(begins - timeline.firsts, True, resampled)

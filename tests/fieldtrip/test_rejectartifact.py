@@ -141,6 +141,7 @@ CHAIN = {
         (-1, "trl trl"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*may have lost their start")  # the guess is right here
 def test_a_recording_without_onset_keeps_its_numbers(tmin, steps):
     data = raw = numbered(tmin=tmin)
     for step in steps.split():
@@ -238,3 +239,10 @@ def test_the_artifacts_belong_to_one_recording():
 def test_refusals(artfctdef, message):
     with pytest.raises(ValueError, match=message):
         pe.ft_rejectartifact({"artfctdef": artfctdef}, epochs())
+
+
+def test_a_recording_without_onset_that_lost_its_start_warns():
+    data = pre.Detrend().run(numbered(tmin=-2))
+    for cropped in pre.SelectData(latency=(1, 3)).run(data), data.sel(time=slice(1, 3)):
+        with pytest.warns(UserWarning, match="may have lost their start"):
+            cleaned(cropped, [[150, 160]], reject="nan")
