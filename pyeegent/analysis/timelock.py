@@ -85,10 +85,10 @@ class TimelockAnalysis(Analysis):
     trials: Trials = TRIALS
     latency: Period = option(check_period, bearing=Bearing.SELECTION)
     groupby: str | None = option(_checks.text, bearing=Bearing.SELECTION)
-    keeptrials: bool = option(_checks.flag, False)
-    nanmean: bool = option(_checks.flag, True)
-    normalizevar: str = option(_checks.choice("N-1", "N"), "N-1")
-    covariance: bool = option(_checks.flag, False, bearing=Bearing.SELECTION)
+    keeptrials: bool = option(_checks.flag, False, added=True)
+    nanmean: bool = option(_checks.flag, True, added=True)
+    normalizevar: str = option(_checks.choice("N-1", "N"), "N-1", added=True)
+    covariance: bool = option(_checks.flag, False, bearing=Bearing.SELECTION, added=True)
     covariancewindow: Period = option(check_period, bearing=Bearing.SELECTION)
     removemean: bool | None = option(_checks.flag)
     ties: str = TIES

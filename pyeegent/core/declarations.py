@@ -37,6 +37,7 @@ class Option:
     instead: str
     axis: str | None
     reader: Callable[..., Any] | None
+    added: bool
 
     def is_personal(self, value: Any) -> bool:
         """Whether this value fits only the recording that it was chosen for."""
@@ -62,14 +63,19 @@ def option(
     instead: str = "",
     axis: str | None = None,
     reader: Callable[..., Any] | None = None,
+    added: bool = False,
 ) -> Any:
     """Declare an option in the body of an analysis.
 
     `personal` tells which values belong to one recording, `suspect` which may, and `instead` what
     serves for many. An option with a `reader` may name a file, which a study finds for each. A
     selection that becomes the result's `axis` bears on the numbers once that is averaged away.
+    One that was `added` to an existing step does by default what that step did before, so a study
+    need not compute its results again.
     """
-    return Option(check, default, required, bearing, personal, suspect, instead, axis, reader)
+    return Option(
+        check, default, required, bearing, personal, suspect, instead, axis, reader, added
+    )
 
 
 class Kind(Enum):

@@ -15,7 +15,9 @@ from pyeegent.kernels.pools import Indices
 Limits = tuple[float, float]
 Period = Limits | str | None
 MINPERIOD = "minperiod"
-TIES = option(_checks.choice("earlier", "fieldtrip"), "earlier", bearing=Bearing.SELECTION)
+TIES = option(
+    _checks.choice("earlier", "fieldtrip"), "earlier", bearing=Bearing.SELECTION, added=True
+)
 
 
 def check_period(name: str, value: Any) -> Period:

@@ -137,13 +137,13 @@ class Filter(StretchStep):
     bpfiltord: int = option(_check_any_order, 4)
     bsfiltord: int = option(_check_any_order, 4)
     padding: float | None = option(_checks.number(least=0))
-    edges: str = option(_checks.choice("mirror", "fieldtrip"), "mirror")
-    filttype: str = option(_checks.choice(*_DIRECTIONS), "but")
-    filtdir: str = option(_checks.choice(*_DIRECTIONS["firws"]), "twopass")
+    edges: str = option(_checks.choice("mirror", "fieldtrip"), "mirror", added=True)
+    filttype: str = option(_checks.choice(*_DIRECTIONS), "but", added=True)
+    filtdir: str = option(_checks.choice(*_DIRECTIONS["firws"]), "twopass", added=True)
     filtdf: float | None = option(_checks.number(above=0))
     filtwintype: str | None = option(_checks.choice(*WINDOW_WIDTHS, "kaiser"))
     filtdev: float | None = option(_checks.number(above=0, most=0.1))
-    instabilityfix: str = option(_checks.choice("no", "reduce", "split"), "no")
+    instabilityfix: str = option(_checks.choice("no", "reduce", "split"), "no", added=True)
 
     def _reconcile_design(self, given: set[str]) -> None:
         if "filtdir" not in given:

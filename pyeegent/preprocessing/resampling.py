@@ -61,8 +61,10 @@ class Resample(Analysis):
     """
 
     resamplefs: float = option(_checks.number(above=0), required=True)
-    method: str = option(_checks.choice("resample", "downsample", "mean", "median"), "resample")
-    padtype: str = option(_checks.choice("mirror", "mean", "zero"), "mirror")
+    method: str = option(
+        _checks.choice("resample", "downsample", "mean", "median"), "resample", added=True
+    )
+    padtype: str = option(_checks.choice("mirror", "mean", "zero"), "mirror", added=True)
     baselinewindow: tuple[float, float] | None = option(_checks.interval())
 
     @property

@@ -152,7 +152,7 @@ class DefineTrials(Analysis):
     prestim: float = option(_checks.number(least=-1e6, most=1e6))
     poststim: float = option(_checks.number(least=-1e6, most=1e6))
     trl: Table | None = option(check_trl, personal=always, instead="events")
-    keeptrialinfo: bool = option(_checks.flag, True, bearing=Bearing.SELECTION)
+    keeptrialinfo: bool = option(_checks.flag, True, bearing=Bearing.SELECTION, added=True)
 
     _flow = TRIAL_STEP
 

@@ -66,6 +66,7 @@ class Job:
                 key: x
                 for key, x in step.options.items()
                 if declared[key].bearing is not Bearing.NONE and key not in named
+                if not (declared[key].added and x == declared[key].default)
             }
             digest.update(json.dumps([step.name, relevant], sort_keys=True, default=repr).encode())
         for file in files:
