@@ -12,9 +12,9 @@ from pyeegent.core.history import Container
 from pyeegent.core.identity import labels_with, values_by_trial
 from pyeegent.core.labels import canonical
 from pyeegent.core.recording import as_recording, channel_labels, sampling_rate
-from pyeegent.core.selection import pick_trials
+from pyeegent.core.selection import check_trials, pick_trials
 from pyeegent.core.windows import Timeline
-from pyeegent.fieldtrip.cfg import from_matlab, take
+from pyeegent.fieldtrip.cfg import from_matlab, given_fields, take
 from pyeegent.fieldtrip.events import FILE_FIELDS, LEFT_BY_DEFINITION
 from pyeegent.fieldtrip.signal import chosen_trials
 from pyeegent.fieldtrip.twin import twin
@@ -48,6 +48,19 @@ def _realignment(options: dict[str, Any], data: xr.DataArray) -> Analysis:
         trials = pick_trials(data, options.get("trials", "all"))
         offsets = for_each_trial("offset", offsets, len(data), trials)
     return Realign(zero=-matlab_round(offsets) / sampling_rate(data))
+
+
+def _warn_of_crossed_offsets(cfg: CfgLike, options: dict[str, Any], count: int) -> None:
+    """`trials` are sorted, and offsets that are listed along with them are not."""
+    if not isinstance(trials := options.get("trials"), tuple) or "offset" not in options:
+        return
+    offsets = _checks.vector(_checks.number(), fractions=False)("offset", options["offset"])
+    asked = check_trials("trials", given_fields(cfg)["trials"], first=1)
+    if asked != trials and len(trials) == len(offsets) < count and len(set(offsets)) > 1:
+        warn(
+            "As in FieldTrip, the first offset goes to the earliest of the chosen trials, not to "
+            "the one that trials names first. Sort both by trial, or give every trial an offset."
+        )
 
 
 def _pieces(options: dict[str, Any], fsample: float) -> Analysis:
@@ -163,6 +176,7 @@ def ft_redefinetrial(cfg: CfgLike, data: Container) -> Any:
     data = as_recording(data)
     for name, given in take(options, "offset", "begsample", "endsample").items():
         options[name] = _by_position(name, given, data)
+    _warn_of_crossed_offsets(cfg, options, len(data))
     for step in _redefinition(options, data):
         data = step.run(data)
     return data
