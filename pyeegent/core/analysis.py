@@ -9,7 +9,14 @@ from typing import Any, ClassVar
 from pyeegent._messages import brief, listing, suggestion
 from pyeegent.core.cfgfile import read_cfg
 from pyeegent.core.declarations import Flow, Option
-from pyeegent.core.history import CHOSEN_FOR, Container, SameContainer, picked_variable, with_step
+from pyeegent.core.history import (
+    CHOSEN_FOR,
+    Container,
+    SameContainer,
+    Step,
+    picked_variable,
+    with_step,
+)
 from pyeegent.core.seals import identity_of, seal_of
 from pyeegent.core.text import PathLike
 
@@ -133,6 +140,11 @@ class Analysis:
     def _flow(self) -> Flow:
         """What it takes and gives, with these options."""
         raise NotImplementedError
+
+    @classmethod
+    def _equivalent(cls, step: Step) -> Step:
+        """A step of this analysis as that of a more common one, if that measures the same."""
+        return step
 
     def _check_runnable(self) -> None:
         """Refuse options that suit another method of the analysis, but not `run`."""

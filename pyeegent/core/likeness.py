@@ -50,9 +50,15 @@ def _alters(step: Step) -> bool:
     return kind is None or kind._alters or any(x is not None for x in _measured(step).values())
 
 
+def _equivalent(step: Step) -> Step:
+    return Analysis._by_name.get(step.name, Analysis)._equivalent(step)
+
+
 def _alike(declared: Option | None, first: Any, second: Any) -> bool:
     if declared is not None and (declared.is_own(first) or declared.is_own(second)):
         return True
+    if declared is not None and all(x in (None, declared.default) for x in (first, second)):
+        return True  # a history from before the option has its default, where a later has it unused
     if declared is not None and declared.bearing is Bearing.LENGTH and first and second:
         return math.isclose(first[1] - first[0], second[1] - second[0], abs_tol=1e-9)
     return bool(first == second)
@@ -71,6 +77,8 @@ def difference(
     one, other = ([step for step in steps if _alters(step)] for steps in (first, second))
     chains = [", ".join(step.name for step in steps) or "no step" for steps in (one, other)]
     if chains[0] != chains[1]:
+        one, other = (list(map(_equivalent, steps)) for steps in (one, other))
+    if [step.name for step in one] != [step.name for step in other]:
         return f"The steps differ: {names[1]} had {chains[1]}, but {names[0]} had {chains[0]}."
     for model, step in zip(one, other, strict=True):
         theirs, own = _measured(model, axes), _measured(step, axes)

@@ -10,7 +10,7 @@ from pyeegent import _checks
 from pyeegent._messages import listing, warn
 from pyeegent.core.analysis import Analysis
 from pyeegent.core.declarations import TRIAL_STEP, Bearing, option
-from pyeegent.core.history import Container
+from pyeegent.core.history import Container, Step
 from pyeegent.core.latencies import samples_of_each
 from pyeegent.core.recording import as_recording
 from pyeegent.core.selection import TRIALS, Trials, pick_trials
@@ -122,6 +122,13 @@ class CropTrials(Analysis):
             self._unused("with toilim", "begsample", "endsample")
         if (self.begsample is None) != (self.endsample is None):
             raise ValueError("begsample and endsample go together. Give both.")
+
+    @classmethod
+    def _equivalent(cls, step: Step) -> Step:
+        toilim = step.options.get("toilim")
+        if toilim is None or cls._declared["toilim"].is_personal(toilim):
+            return step
+        return step._replace(name="SelectData", options={"latency": toilim})
 
     def _by_times(
         self, data: xr.DataArray, timeline: Timeline, trials: Indices
