@@ -89,7 +89,7 @@ def test_nanmean_averages_over_time_before_frequency():
 
 
 def test_power_is_selected_by_the_frequencies_that_fieldtrip_knows():
-    given = power().assign_coords(freq_rounded=("freq", [3.0, 8.0, 12.0]))
+    given = power().assign_coords(freq_rounded=("freq", [3.0, 8.0, 12.0], {"rounded_by": 1.0}))
     assert pe.ft_selectdata({"foilim": [5.8, 12]}, given).freq.values.tolist() == [8, 12]
 
 

@@ -17,7 +17,7 @@ def test_kept_trials_serve_as_a_recording():
     again = pe.ft_timelockanalysis({"trials": [1, 3]}, kept)
     np.testing.assert_allclose(again.avg, kept.avg[::2].mean("trial"))
     xr.testing.assert_identical(pe.replay(again, DATA), again)
-    assert pe.ft_redefinetrial({"toilim": [0, 1]}, kept).shape == (3, 2, 11)
+    assert pe.ft_redefinetrial({"toilim": [0, 1]}, kept).avg.shape == (3, 2, 11)
 
 
 def test_kept_trials_go_through_a_baseline_into_a_test():
