@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from pyeegent import _checks
 from pyeegent.core.declarations import Bearing, option
 from pyeegent.core.recording import GRID_TOLERANCE
-from pyeegent.core.variables import check_limits, nearest_tick, rounded_times
-from pyeegent.core.windows import Timeline, check_latency, nearest_sample
+from pyeegent.core.variables import check_times, nearest_tick, rounded_times
+from pyeegent.core.windows import Timeline, nearest_sample
 from pyeegent.kernels.pools import Indices
 
 Limits = tuple[float, float]
@@ -22,10 +22,9 @@ TIES = option(
 
 def check_period(name: str, value: Any) -> Period:
     """Two times, one time, or one of FieldTrip's words, among them "minperiod"."""
-    if isinstance(value, str) and value[:1].isalpha():
-        word = "maxperiod" if value == "maxperlen" else value
-        return word if word == MINPERIOD else check_latency(name, word)
-    return check_limits(name, value)
+    if isinstance(value, str) and value in (MINPERIOD, "maxperlen"):
+        return value if value == MINPERIOD else None
+    return check_times(name, value)
 
 
 def limits_of(period: Period, *timelines: Timeline) -> Limits | None:

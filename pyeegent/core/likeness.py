@@ -97,6 +97,11 @@ def difference(
     return None
 
 
+def other_histories(others: Sequence[Container]) -> dict[str, Any]:
+    """What the outcome of a step keeps of its inputs after the first."""
+    return {"other_histories": [[step._asdict() for step in history(part)] for part in others]}
+
+
 def unlike_histories(
     parts: Sequence[Container], names: Sequence[str], blank_is_raw: bool = False
 ) -> dict[str, Any]:

@@ -102,6 +102,12 @@ def check_limits(name: str, value: Any) -> tuple[float, float] | None:
     return limits
 
 
+def check_times(name: str, value: Any) -> tuple[float, float] | None:
+    """As `check_limits`, or one of FieldTrip's words for a period."""
+    worded = isinstance(value, str) and value[:1].isalpha()
+    return check_latency(name, value) if worded else check_limits(name, value)
+
+
 def nearest_tick(ticks: Any, value: float) -> int:
     """The position of the nearest of rising ticks, or of the earlier of two that are as near.
 
@@ -164,8 +170,7 @@ def nearest_bins(data: xr.DataArray | xr.Dataset, axis: str, limits: Any, name: 
     timed = dim == "time"
     if limits is None or (isinstance(limits, str) and limits in ("minperiod", "maxperiod")):
         limits = "all"
-    worded = timed and isinstance(limits, str) and limits[:1].isalpha()
-    ends = check_latency(name, limits) if worded else check_limits(name, limits)
+    ends = (check_times if timed else check_limits)(name, limits)
     if ends is None:
         return np.arange(data.sizes[dim])
     label = "timescale" if dim == "scale" else dim

@@ -11,9 +11,9 @@ from pyeegent._messages import listing, warn
 from pyeegent.core.alignment import align_bins
 from pyeegent.core.analysis import Analysis, CfgLike
 from pyeegent.core.declarations import Bearing, Flow, Kind, option
-from pyeegent.core.history import Container, history
+from pyeegent.core.history import Container
 from pyeegent.core.joins import check_units, joined_attrs, joined_coords
-from pyeegent.core.likeness import unlike_histories
+from pyeegent.core.likeness import other_histories, unlike_histories
 from pyeegent.core.results import ROUNDED, ROUNDED_BY
 from pyeegent.core.selection import check_coordinates
 from pyeegent.core.variables import spectral_dim
@@ -149,7 +149,7 @@ class AppendResults(Analysis, name="ft_appendfreq"):
         joined.attrs = joined_attrs(given) if isinstance(data, xr.Dataset) else {}
         # Low and high frequencies rightly have other windows and tapers.
         outcome = unlike_histories(given, names) if repeats else {}
-        outcome["other_histories"] = [[x._asdict() for x in history(part)] for part in others]
+        outcome |= other_histories(others)
         return self._recorded(joined, data, outcome, parameter=tuple(map(str, joined.data_vars)))
 
 

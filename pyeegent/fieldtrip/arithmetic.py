@@ -11,9 +11,9 @@ from pyeegent._messages import listing, warn
 from pyeegent.core.alignment import align_bins
 from pyeegent.core.analysis import Analysis, CfgLike
 from pyeegent.core.declarations import Bearing, Flow, Kind, option
-from pyeegent.core.history import Container, history
+from pyeegent.core.history import Container
 from pyeegent.core.joins import check_units, joined_attrs, joined_coords
-from pyeegent.core.likeness import unlike_histories
+from pyeegent.core.likeness import other_histories, unlike_histories
 from pyeegent.core.selection import check_coordinates
 from pyeegent.core.times import START
 from pyeegent.fieldtrip.cfg import from_matlab_for_spectra
@@ -128,7 +128,7 @@ class Arithmetic(Analysis, name="ft_math"):
         else:
             outcome = unlike_histories(given, names)
         if others:
-            outcome["other_histories"] = [[x._asdict() for x in history(part)] for part in others]
+            outcome |= other_histories(others)
         if isinstance(data, xr.DataArray):
             return self._recorded(found[0], data, outcome)
         result = xr.Dataset({x.name: x for x in found}, attrs=joined_attrs(given))

@@ -118,7 +118,7 @@ class TimelockBaseline(Analysis, name="ft_timelockbaseline"):
         """Correct an ERP, the ERPs of subjects, or a recording."""
         if isinstance(data, xr.DataArray):
             for name in each_parameter(self.parameter):
-                main_variable(data, None if name == "trial" and name in data.dims else name)
+                main_variable(data, name)
             return self._recorded(self._corrected(data), data)
         chosen = [main_variable(data, name) for name in each_parameter(self.parameter)]
         corrected = data.assign({x.name: self._corrected(x).transpose(*x.dims) for x in chosen})

@@ -14,20 +14,15 @@ from pyeegent.core.times import on_one_axis
 from pyeegent.core.variables import (
     candidates,
     check_limits,
+    check_times,
     main_variable,
     nearest_bins,
     spectral_dim,
 )
-from pyeegent.core.windows import check_latency
 from pyeegent.fieldtrip.cfg import from_matlab_for_spectra
 from pyeegent.fieldtrip.twin import twin
 
 _OLD_NAMES = {"foilim": "frequency", "toilim": "latency", "jacknife": "jackknife"}
-
-
-def _check_times(name: str, value: object) -> tuple[float, float] | None:
-    worded = isinstance(value, str) and value[:1].isalpha()
-    return check_latency(name, value) if worded else check_limits(name, value)
 
 
 class Descriptives(Analysis, name="ft_freqdescriptives"):
@@ -39,7 +34,7 @@ class Descriptives(Analysis, name="ft_freqdescriptives"):
     trials: Trials = TRIALS
     channel: tuple[str, ...] = option(check_channel, ("all",), bearing=Bearing.SELECTION)
     frequency: tuple[float, float] | None = option(check_limits, bearing=Bearing.SELECTION)
-    latency: tuple[float, float] | None = option(_check_times, bearing=Bearing.SELECTION)
+    latency: tuple[float, float] | None = option(check_times, bearing=Bearing.SELECTION)
     parameter: str | None = option(_checks.text, bearing=Bearing.SELECTION)
 
     @property

@@ -15,8 +15,8 @@ from pyeegent.core.analysis import CfgLike, check_names
 from pyeegent.core.cfg import Cfg
 from pyeegent.fieldtrip.cfg import from_matlab, given_fields, take
 from pyeegent.fieldtrip.events import check_representation, copy_of
-from pyeegent.fieldtrip.preprocessing import SIGNAL_OPTIONS
 from pyeegent.fieldtrip.segments import preprocessed_segments
+from pyeegent.fieldtrip.signal import SIGNAL_OPTIONS
 from pyeegent.fieldtrip.twin import twin
 from pyeegent.kernels.pools import Indices
 from pyeegent.preprocessing import detection

@@ -13,7 +13,8 @@ from pyeegent.core.analysis import CfgLike
 from pyeegent.core.recording import as_recording, sampling_rate
 from pyeegent.fieldtrip.cfg import from_matlab
 from pyeegent.fieldtrip.twin import twin
-from pyeegent.measures.series.power import MULTITAPERS, PADTYPES
+from pyeegent.kernels.margins import PADTYPES
+from pyeegent.measures.series.power import MULTITAPERS
 from pyeegent.preprocessing.nesting import recording_of
 
 _CURES = {

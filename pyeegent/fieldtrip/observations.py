@@ -15,6 +15,7 @@ from pyeegent.core.declarations import Bearing, Flow, Kind, option
 from pyeegent.core.history import Container
 from pyeegent.core.joins import check_units, joined_coords
 from pyeegent.core.labels import canonical, label_key
+from pyeegent.core.latencies import MINPERIOD
 from pyeegent.core.likeness import unlike_histories
 from pyeegent.core.recording import channel_labels
 from pyeegent.core.repeats import warn_of_pieces
@@ -23,12 +24,12 @@ from pyeegent.core.times import on_one_axis
 from pyeegent.core.variables import (
     between,
     check_limits,
+    check_times,
     each_bin_once,
     main_variable,
     nearest_bins,
     spectral_dim,
 )
-from pyeegent.core.windows import check_latency
 from pyeegent.fieldtrip.inputs import input_names
 from pyeegent.fieldtrip.overlap import cut_to_overlap
 from pyeegent.fieldtrip.selection import chosen_labels
@@ -40,9 +41,7 @@ COLUMN, OWN_LABEL = "design_column", "own_label"
 
 
 def _check_period(name: str, value: Any) -> Any:
-    if isinstance(value, str) and value[:1].isalpha():
-        return None if value == "minperiod" else check_latency(name, value)
-    return check_limits(name, value)
+    return None if isinstance(value, str) and value == MINPERIOD else check_times(name, value)
 
 
 def _dim_of(values: xr.DataArray, axis: str) -> str:

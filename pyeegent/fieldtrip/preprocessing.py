@@ -21,7 +21,6 @@ from pyeegent.fieldtrip.signal import (
     Switches,
     channel_steps,
     chosen_trials,
-    signal_steps,
     switched_on,
 )
 from pyeegent.fieldtrip.twin import twin
@@ -31,8 +30,6 @@ from pyeegent.preprocessing.epoch_onsets import CountEpochs, lacks_onsets, start
 from pyeegent.preprocessing.nesting import OnAverages, as_trials
 from pyeegent.preprocessing.padding import WithPadding
 from pyeegent.preprocessing.steps import run_in_turn
-
-__all__ = ["SIGNAL_OPTIONS", "ft_preprocessing", "signal_steps"]
 
 _PADDING = ("padding", "padtype", "paddir")
 # FieldTrip's options that change no number here, with the settings of which that is true.

@@ -11,7 +11,7 @@ from pyeegent.core.selection import pick_channels
 from pyeegent.core.windows import Timeline
 from pyeegent.fieldtrip.channels import as_labels
 from pyeegent.fieldtrip.events import file_of, opened_file
-from pyeegent.fieldtrip.preprocessing import signal_steps
+from pyeegent.fieldtrip.signal import signal_steps
 from pyeegent.kernels.filters import subtract_fitted
 from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.stretches import Block, alike_stretches

@@ -10,7 +10,6 @@ from pyeegent import _checks
 from pyeegent._messages import listing, warn
 from pyeegent.core.analysis import CfgLike, as_mapping, check_names
 from pyeegent.core.history import Container
-from pyeegent.core.results import ENTROPIES
 from pyeegent.core.variables import spectral_dim
 from pyeegent.fieldtrip import design, inference
 from pyeegent.fieldtrip.cfg import from_matlab_for_spectra, take
@@ -32,13 +31,10 @@ _OPTIONS = {
 
 
 def _parameter(asked: Any, data: Container) -> Any:
-    """The variable for FieldTrip's field. Its scripts put entropy into `powspctrm`."""
+    """The variable for FieldTrip's field."""
     if asked is None:
         return "individual" if "individual" in getattr(data, "data_vars", ()) else None
-    names = list(data.data_vars) if isinstance(data, xr.Dataset) else [getattr(data, "name", None)]
     field = _checks.text("parameter", asked)
-    if field == "powspctrm" and field not in names:
-        return next((name for name in ENTROPIES if name in names), field)
     return None if field == "trial" and isinstance(data, xr.DataArray) else field
 
 

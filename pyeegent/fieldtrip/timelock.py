@@ -7,12 +7,13 @@ from pyeegent.analysis.timelock import TimelockAnalysis
 from pyeegent.core.analysis import CfgLike, as_mapping
 from pyeegent.core.recording import as_recording
 from pyeegent.fieldtrip.cfg import from_matlab
-from pyeegent.fieldtrip.preprocessing import SIGNAL_OPTIONS, ft_preprocessing
+from pyeegent.fieldtrip.preprocessing import ft_preprocessing
+from pyeegent.fieldtrip.signal import SIGNAL_OPTIONS
 from pyeegent.fieldtrip.twin import twin
 from pyeegent.preprocessing.nesting import recording_of
 
 
-@twin("vartrllength")
+@twin()
 def ft_timelockanalysis(cfg: CfgLike, data: xr.DataArray | xr.Dataset) -> xr.Dataset:
     """The event-related potential, called as in MATLAB.
 

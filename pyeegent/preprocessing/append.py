@@ -11,9 +11,9 @@ from pyeegent._messages import listing, warn
 from pyeegent.core.alignment import align_axis, align_channels
 from pyeegent.core.analysis import Analysis
 from pyeegent.core.declarations import Bearing, Flow, Kind, option
-from pyeegent.core.history import SameContainer, history, origin_identity
+from pyeegent.core.history import SameContainer, origin_identity
 from pyeegent.core.joins import check_units, joined_attrs, joined_coords
-from pyeegent.core.likeness import unlike_histories
+from pyeegent.core.likeness import other_histories, unlike_histories
 from pyeegent.core.recording import (
     DIMS,
     GRID_TOLERANCE,
@@ -162,5 +162,4 @@ class AppendData(Analysis):
             sensible = self.keepsampleinfo == "ifmakessense" and _share_a_clock(parts)
             if (sensible or self.keepsampleinfo == "yes") and "source_onset" in joined.coords:
                 joined = joined.assign_coords(onset=joined["source_onset"].variable)
-        histories = [[step._asdict() for step in history(part)] for part in others]
-        return self._recorded(joined, data, outcome={"other_histories": histories})
+        return self._recorded(joined, data, other_histories(others))

@@ -15,10 +15,9 @@ from pyeegent.core.recording import (
     channel_labels,
     channel_types,
     coords_along,
-    recording_like,
 )
 from pyeegent.kernels.pools import Indices
-from pyeegent.kernels.spans import SPAN, tiles
+from pyeegent.preprocessing import mixing
 from pyeegent.preprocessing.references import blank_like, common_unit
 from pyeegent.preprocessing.steps import warn_of_infinity
 
@@ -96,19 +95,7 @@ class ApplyMontage(Analysis):
         """Transform a recording (trial x channel x time). A gap in a term is a gap in the sum."""
         data, weights = as_recording(data), np.array(self.tra)
         old = np.array([locate_label(label, channel_labels(data)) for label in self.labelold])
-        coords = {name: x.variable for name, x in data.coords.items() if "channel" not in x.dims}
-        coords |= self._described(data, [old[row != 0] for row in weights])
+        channels = self._described(data, [old[row != 0] for row in weights])
         warn_of_infinity(data)
-        # A channel without terms is 0 wherever the others have samples.
-        used, empty = (weights != 0).astype(np.float64), ~weights.any(axis=1, keepdims=True)
-        values = np.empty((len(data), len(weights), data.shape[2]))
-        for trials, columns in tiles(len(values), values.shape[2], SPAN // 16):
-            part = data.values[trials, :, columns][:, old]
-            if (missing := ~np.isfinite(part)).any():
-                gaps = (used @ missing > 0) | (missing.all(axis=1, keepdims=True) & empty)
-                values[trials, :, columns] = np.where(
-                    gaps, np.nan, weights @ np.where(missing, 0, part)
-                )
-            else:
-                values[trials, :, columns] = weights @ part
-        return self._recorded(recording_like(data, values, coords), data)
+        values = mixing.weighted_sums(weights, data.values, old)
+        return self._recorded(mixing.with_channels(data, values, channels), data)

@@ -28,6 +28,7 @@ from pyeegent.core.selection import (
     pick_trials,
 )
 from pyeegent.core.times import without_starts
+from pyeegent.kernels.margins import PADTYPES
 from pyeegent.kernels.pools import Indices
 from pyeegent.measures.series import power
 
@@ -132,7 +133,7 @@ class FrequencyAnalysis(Analysis):
         _checks.interval(least=0), bearing=Bearing.SELECTION, axis="freq"
     )
     pad: float | str | None = option(checks.check_pad)
-    padtype: str | None = option(_checks.choice(*power.PADTYPES))
+    padtype: str | None = option(_checks.choice(*PADTYPES))
     method: str | None = option(checks.check_method)
     width: PerFoi | None = option(checks.one_or_each)
     gwidth: float | None = option(checks.positive)

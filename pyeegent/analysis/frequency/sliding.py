@@ -10,6 +10,7 @@ import scipy
 
 from pyeegent.analysis.frequency.grid import Grid
 from pyeegent.core.windows import Timeline
+from pyeegent.kernels.margins import padded
 from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.rounding import whole
 from pyeegent.kernels.stretches import Block, Stretches, finite_stretches
@@ -150,7 +151,8 @@ class FieldTripWindows:
             for row, first, length in zip(*stretches, strict=True):
                 if self.padtype != "zero" or length == self.grid.length:
                     stretch = samples[row, None, first : first + length]
-                    rows[row, first] = power.padded(stretch, self.grid.length, self.padtype)[0, -1]
+                    added = self.grid.length - length
+                    rows[row, first] = padded(stretch, 0, added, self.padtype)[0, -1]
         return rows.ravel()
 
     def _squares(self, line: Block, firsts: Indices, kernel: Kernel) -> Block:

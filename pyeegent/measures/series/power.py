@@ -1,11 +1,11 @@
 """Tapered Fourier power of windows."""
 
 import math
-from typing import Any
 
 import numpy as np
 import scipy
 
+from pyeegent.kernels.margins import padded
 from pyeegent.kernels.stretches import Block
 
 # By MATLAB's names, but for its hann, which differs from its hanning by a zero at each end.
@@ -14,7 +14,6 @@ SINGLE_TAPERS = (
     *("triang", "rectwin", "tukeywin", "gausswin"),
 )
 MULTITAPERS = ("dpss", "sine")
-PADTYPES = ("zero", "mean", "localmean", "edge", "mirror")
 _IN_SCIPY = {"hann_with_zeros": "hann", "rectwin": "boxcar", "tukeywin": ("tukey", 0.5)}
 
 
@@ -47,20 +46,11 @@ def morlet_envelope(sd: float, gwidth: float, fsample: float) -> Block:
     return np.sqrt(scipy.stats.norm.pdf(scores, scale=0.5**0.5) / (sd * fsample))
 
 
-def padded(rows: Block, length: int, padtype: str) -> Block:
-    """Rows that are lengthened at their ends."""
-    widths = (0, 0), (0, extra := length - rows.shape[1])
-    if padtype == "localmean":
-        return np.pad(rows, widths, "mean", stat_length=max(min(extra, rows.shape[1] // 2), 1))
-    mode: Any = {"zero": "constant", "mirror": "symmetric"}.get(padtype, padtype)
-    return np.pad(rows, widths, mode)
-
-
 def squares_at_bins(rows: Block, tapers: Block, length: int, padtype: str) -> Block:
     """The mean over tapers of the squared DFT of rows that are padded to `length` (row x bin)."""
     squares = np.zeros((len(rows), length // 2 + 1))
     for taper in tapers:
-        spectrum = scipy.fft.rfft(padded(rows * taper, length, padtype))
+        spectrum = scipy.fft.rfft(padded(rows * taper, 0, length - rows.shape[1], padtype))
         squares += spectrum.real**2 + spectrum.imag**2
     return squares / len(tapers)
 
