@@ -3,27 +3,25 @@
 import math
 import os
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import yaml
 
-from pyeegent import _checks, datasets
+from pyeegent import _checks
 from pyeegent._messages import collecting, listing, warn
 from pyeegent.core.analysis import CfgLike, as_mapping, check_names
-from pyeegent.core.history import EDITED, Container, Step
+from pyeegent.core.history import Container, Step
 from pyeegent.core.likeness import STACKING
 from pyeegent.core.progress import progress
 from pyeegent.core.recipes import named_files
-from pyeegent.core.text import PathLike, existing_file
+from pyeegent.core.text import PathLike
 from pyeegent.io import hdf5
-from pyeegent.io.files import replacing, same_file
+from pyeegent.io.files import replacing
 from pyeegent.io.matrices import check_orientation
-from pyeegent.io.reading import files_of
 from pyeegent.kernels.threads import check_n_jobs
-from pyeegent.study import executors, patterns
-from pyeegent.study.chain import OWN_FILE, Chain, check_chain, read_chain
+from pyeegent.study import executors, finding
+from pyeegent.study.chain import OWN_FILE, check_chain, read_chain
 from pyeegent.study.folder import Folder
 from pyeegent.study.gathering import gather
 from pyeegent.study.jobs import Job, record_of
@@ -137,86 +135,14 @@ class Study:
         self._results = Folder(self._output)
         self._jobs = self._find_jobs()
 
-    def _found(self) -> list[tuple[Path, dict[str, str]]]:
-        pattern, dataset = self._settings["recordings"], self._settings.get("dataset")
-        fields = patterns.fields_of(pattern)
-        if "subject" not in fields:
-            raise ValueError(f"recordings needs the field {{subject}}, but is {pattern!r}.")
-        if dataset:
-            dataset = _checks.choice(*datasets.manifest())("dataset", dataset)
-            found = patterns.matching(pattern, datasets.manifest()[dataset]["files"])
-        else:
-            found = patterns.files_like(pattern, self._folder)
-        if not found:
-            raise FileNotFoundError(
-                f"No file fits recordings={pattern!r} in {dataset or self._folder}."
-            )
-        select = self._settings.get("select", {})
-        if not isinstance(select, Mapping):
-            raise _checks.refusal(
-                "select", "fields with their values, as in subject: [01, 02]", select
-            )
-        check_names("select", select, dict.fromkeys(fields))
-        for field, values in select.items():
-            wanted, present = (
-                [str(x) for x in _checks.items(field, values)],
-                {x[field] for _, x in found},
-            )
-            if absent := [value for value in wanted if value not in present]:
-                raise ValueError(
-                    f"No recording has {field} {listing(absent)}. There are "
-                    f"{listing(sorted(present))}."
-                )
-            found = [(name, each) for name, each in found if each[field] in wanted]
-        return [
-            (datasets.fetch(dataset, x) if dataset else self._folder / x, each) for x, each in found
-        ]
-
-    def _chain_for(self, fields: Mapping[str, str]) -> Chain:
-        chain = []
-        for step in self._chain:
-            files = {}
-            for name, pattern in named_files(step).items():
-                if unknown := set(patterns.fields_of(pattern)) - fields.keys():
-                    raise ValueError(
-                        f"{name} has the field {listing(unknown)}, which recordings lacks."
-                    )
-                if pattern != OWN_FILE:
-                    file = self._folder / Path(patterns.filled(pattern, fields)).expanduser()
-                    files[name] = existing_file(file)
-            chain.append(step._replace(options=step.options | files))
-        return tuple(chain)
-
-    def _check_steps(self, jobs: Sequence[Job]) -> None:
-        """Refuse steps that cannot run on these recordings."""
-        dims: set[str] = set()
-        try:
-            dims = check_chain(self._chain, len(jobs), self._from_history)
-        except ValueError:
-            if not self._from_history:
-                raise
-        # It may depend on what each file has had already.
-        for job in jobs if not dims or EDITED in self._chain[0].outcome else ():
-            try:
-                with collecting():
-                    source = job.open()
-            except (OSError, ValueError):
-                continue  # the run will name it
-            dims |= check_chain(job.steps_for(source), len(jobs), True)
-        if taken := [name for name in jobs[0].fields if name in (*dims, "timescale", "recording")]:
-            raise ValueError(
-                f"recordings needs the field {{subject}}, and none named like an axis of the "
-                f"result, but has {{{taken[0]}}}."
-            )
-
     def _find_jobs(self) -> list[Job]:
         jobs: dict[str, Job] = {}
-        for file, fields in self._found():
+        for file, fields in finding.find_recordings(self._settings, self._folder):
             job = Job(
                 fields,
                 file,
                 self._settings.get("variable"),
-                self._chain_for(fields),
+                finding.chain_for(self._chain, fields, self._folder),
                 self._from_history,
                 self._matrix,
             )
@@ -224,23 +150,10 @@ class Study:
                 raise ValueError(
                     f"{rival.file} and {file} have the same fields. Add a field that differs."
                 )
-        self._check_steps(list(jobs.values()))
+        finding.check_steps(self._chain, list(jobs.values()), self._from_history)
         for job in jobs.values():
-            self._check_out_of_the_way(job)
+            finding.check_out_of_the_way(job, self._output, self._results)
         return list(jobs.values())
-
-    def _check_out_of_the_way(self, job: Job) -> None:
-        patterns.refuse_inside(job.file, self._output)
-        targets = self._results.file_of(job.name), self._results.report
-        files = [job.file]
-        with suppress(OSError):  # the run will name it
-            files += files_of(job.file)
-        for file in files:
-            if self._results.writes(file) or any(same_file(file, x) for x in targets):
-                raise ValueError(
-                    f"{file} lies where the study writes its results. Give output a folder of "
-                    "its own, which recordings does not reach."
-                )
 
     def _survey(self, failed: dict[str, str]) -> tuple[list[tuple[Job, str]], dict[str, Path]]:
         """The jobs to compute with their fingerprints, and the files of those that are done."""
