@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pyeegent.kernels.cpu import lanes
+from pyeegent.kernels.cpu import exponentials, lanes
 from pyeegent.kernels.cpu.jit import kernel
 from pyeegent.kernels.cpu.lanes import LANES
 from pyeegent.kernels.stretches import Block
@@ -21,10 +21,10 @@ def halving_sum(table: Block, power: float, begin: int, end: int) -> float:
             d = lanes.distance(lanes.load(table, j), table[0, np.uint64(i)])
             for row in range(1, rows):
                 own = table[np.uint64(row), np.uint64(i)]
-                d = lanes.larger(d, lanes.distance(lanes.load(table, row * width + j), own))
+                d = exponentials.larger(d, lanes.distance(lanes.load(table, row * width + j), own))
             if power == 2:
-                d = lanes.square(d)
+                d = exponentials.square(d)
             elif power != 1:
-                d = lanes.raised(d, power)
-            sums = lanes.add_halvings(sums, d)
+                d = exponentials.raised(d, power)
+            sums = exponentials.add_halvings(sums, d)
     return float(lanes.total(sums))
