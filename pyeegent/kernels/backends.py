@@ -1,6 +1,6 @@
 """The interface of a back end, and the choice of one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from typing import Protocol, cast
 
 import numpy as np
@@ -8,7 +8,9 @@ from numpy.typing import NDArray
 
 from pyeegent import _checks
 from pyeegent.kernels.filters import Filter
+from pyeegent.kernels.layouts import Layout
 from pyeegent.kernels.pools import Indices, Pools
+from pyeegent.kernels.scales import Matches, Precision, RadiusRule, Scale, Signal
 from pyeegent.kernels.stretches import Block
 
 DEFAULT_MEMORY = 8e9
@@ -19,11 +21,12 @@ class Backend(Protocol):
     """What the measures need from a device. All back ends give identical counts."""
 
     name: str  # of the back end that has done the work
+    samples_per_task: int  # of all bins together at scale 1; coarser scales count for less
 
     def filter(self, block: Block, filters: Sequence[Filter], padding: int) -> Block:
         """Run the filters forward and backward over each row, padded with its mean."""
 
-    def standard_deviations(self, pools: Pools) -> NDArray[np.float64]:
+    def standard_deviations(self, samples: NDArray[np.floating], layout: Layout) -> Block:
         """The SD (ddof 0) of each pool's samples, accumulated in float64."""
 
     def count_matches(self, pools: Pools, m: int, radii: NDArray[np.floating]) -> Indices:
@@ -32,6 +35,11 @@ class Backend(Protocol):
         Two samples match if ``abs(a - b) <= radius`` in the samples' precision, which the radii
         share. Returns pools x 2: the pairs that match over m samples, then over m + 1.
         """
+
+    def match_scales(
+        self, signal: Signal, scales: Iterable[Scale], m: int, rule: RadiusRule, dtype: Precision
+    ) -> Iterator[Matches]:
+        """For each scale in turn: filter, round to `dtype`, pool, take the radii and count."""
 
     def membership_sums(self, tables: Sequence[Block], power: float) -> Block:
         """For each table, sum exp(-d^power) over its pairs of columns.

@@ -70,3 +70,9 @@ def batches(costs: NDArray[np.number], budget: float) -> list[tuple[int, int]]:
         runs.append((first, stop))
         first = stop
     return runs
+
+
+def ramps(counts: Indices) -> tuple[Indices, Indices]:
+    """For `counts[k]` items of each owner k: each item's owner, and its number there."""
+    owners = np.repeat(np.arange(counts.size), counts)
+    return owners, np.arange(owners.size) - (np.cumsum(counts) - counts)[owners]

@@ -87,16 +87,18 @@ def alike_stretches(
             yield alike[some], slice(first, first + length)
 
 
-def map_stretches(transform: Callable[[Block], Block], values: NDArray[np.floating]) -> Block:
+def map_stretches(
+    transform: Callable[[Block], Block], values: NDArray[np.floating], complete: bool = False
+) -> Block:
     """Apply `transform` along the last axis to each finite run alone. Gaps come back as NaN.
 
     Runs of one length go in together, as the rows of a block, which must be left as it is.
+    `complete` says that there is no gap, which spares the search.
     """
     matrix = np.ascontiguousarray(values, np.float64).reshape(-1, values.shape[-1])
-    present = np.isfinite(matrix)
-    if matrix.size <= _BLOCK_SAMPLES and present.all():
+    if matrix.size <= _BLOCK_SAMPLES and (complete or np.isfinite(matrix).all()):
         return np.ascontiguousarray(transform(matrix)).reshape(values.shape)
-    rows, firsts, lengths = find_stretches(present)
+    rows, firsts, lengths = find_stretches(np.isfinite(matrix))
     out = np.full(matrix.shape, np.nan)
     for length, chosen in _of_one_length(lengths, _BLOCK_SAMPLES):
         sources = np.lib.stride_tricks.sliding_window_view(matrix, length, axis=1)

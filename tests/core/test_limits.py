@@ -25,7 +25,7 @@ def test_absurd_options_are_refused(analysis, message):
 
 
 def test_scales_are_refused_on_a_long_recording_and_as_a_range_before_any_work(monkeypatch):
-    monkeypatch.setattr(job, "split_in_batches", None)
+    monkeypatch.setattr(job.Coarsening, "split", None)
     with pytest.raises(ValueError, match="longer than the data allow"):
         pe.EntropyAnalysis(timescales="1:100000").run(pe.from_array(ar1(300_000), 500))
     with pytest.raises(ValueError, match="at most 1,000,000"):
@@ -33,8 +33,10 @@ def test_scales_are_refused_on_a_long_recording_and_as_a_range_before_any_work(m
 
 
 def test_scales_beyond_the_data_cost_no_work(monkeypatch):
-    worked, real = [], job.entropy_at_scale
-    monkeypatch.setattr(job, "entropy_at_scale", lambda *x: worked.append(x[2].scale) or real(*x))
+    worked, real = [], job.entropy_at_scales
+    monkeypatch.setattr(
+        job, "entropy_at_scales", lambda *x: worked.extend(y.scale for y in x[2]) or real(*x)
+    )
     with pytest.warns(UserWarning, match="too few samples"):
         found = pe.EntropyAnalysis(
             timescales="1:5000", channel="Fz", minsamples=0, nomatch="bound"

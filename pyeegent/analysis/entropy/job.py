@@ -16,16 +16,17 @@ from pyeegent.core.overlap import repeated_share
 from pyeegent.core.progress import progress
 from pyeegent.core.repeats import COUNTED_TWICE, warn_of_repeats
 from pyeegent.core.windows import Timeline
-from pyeegent.kernels.pools import Indices
+from pyeegent.kernels.layouts import Segments
+from pyeegent.kernels.pools import Indices, batches
 from pyeegent.kernels.stretches import Block, find_stretches
 from pyeegent.kernels.threads import run_tasks
-from pyeegent.measures.multiscale.coarsening import Coarsening, Segments
+from pyeegent.measures.multiscale.coarsening import Coarsening
 from pyeegent.measures.multiscale.engine import (
     Channel,
     Estimator,
+    Pooling,
     Values,
-    entropy_at_scale,
-    split_in_batches,
+    entropy_at_scales,
 )
 
 LARGEST_DEFAULT_SCALE = 42
@@ -35,16 +36,22 @@ Mask = NDArray[np.bool_]
 
 
 class _Bins(NamedTuple):
-    """The bins (window and group) of one channel that hold samples, for some of the groups."""
+    """The bins (window and group) that hold samples, given the gaps in some of the trials."""
+
+    pooling: Pooling
+    windows: Indices
+    groups: Indices
+    ntrials: Indices
+
+
+class _Part(NamedTuple):
+    """One channel's trials of some of the groups."""
 
     channel: int
     raw: Block
     trial_groups: Indices
     padding: int
-    segments: Segments
-    windows: Indices
-    groups: Indices
-    ntrials: Indices
+    bins: _Bins
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -116,24 +123,32 @@ class EntropyJob:
         whole = (lengths > 0) & (gaps[own, firsts + lengths] == gaps[own, firsts])
         return *np.nonzero(whole), firsts[whole], lengths[whole]
 
-    def _bins(self) -> Iterator[_Bins]:
-        values, group_count = self.data.values, self.groups.max() + 1
-        for channel, position in enumerate(self.channels):
-            for padding, rows in self._rows_by_padding.items():
+    def _bins(self, present: Mask, rows: Indices) -> _Bins | None:
+        windows, owners, firsts, lengths = self._segments(present, rows)
+        if not windows.size:
+            return None
+        group_count, width = self.groups.max() + 1, present.shape[1]
+        keys, heads = np.unique(windows * group_count + self.groups[rows][owners], True)
+        new_trial = np.diff(windows * rows.size + owners, prepend=-1) != 0
+        ntrials = np.add.reduceat(new_trial.astype(np.int64), heads)
+        windows, groups = np.divmod(keys, group_count)
+        starts, bounds = owners * width + firsts, np.append(heads, firsts.size)
+        segments = Segments(starts, np.ascontiguousarray(lengths), bounds, groups, width)
+        pooling = Pooling(segments, self.estimator.shortest, self.minsamples)
+        return _Bins(pooling, windows, groups, ntrials)
+
+    def _parts(self) -> Iterator[_Part]:
+        values = self.data.values
+        for padding, rows in self._rows_by_padding.items():
+            known, bins = np.zeros(0, bool), None
+            for channel, position in enumerate(self.channels):
                 raw = values[self.trials[rows], position].astype(np.float64, copy=False)
                 present = np.isfinite(raw)
                 raw[~present] = np.nan
-                windows, owners, firsts, lengths = self._segments(present, rows)
-                if not windows.size:
-                    continue
-                keys = windows * group_count + self.groups[rows][owners]
-                keys, heads = np.unique(keys, return_index=True)
-                new_trial = np.diff(windows * rows.size + owners, prepend=-1) != 0
-                starts = owners * raw.shape[1] + firsts
-                segments = Segments(starts, lengths, np.append(heads, starts.size))
-                ntrials = np.add.reduceat(new_trial.astype(np.int64), heads)
-                place = keys // group_count, keys % group_count
-                yield _Bins(channel, raw, self.groups[rows], padding, segments, *place, ntrials)
+                if not np.array_equal(present, known):  # most channels have the same gaps
+                    known, bins = present, self._bins(present, rows)
+                if bins is not None:
+                    yield _Part(channel, raw, self.groups[rows], padding, bins)
 
     def _coarsening(self, scale: int) -> Coarsening:
         return Coarsening(self.coarsegrainmethod, self.filtmethod, scale)
@@ -154,22 +169,15 @@ class EntropyJob:
 
     def _workable(self, scales: Sequence[int]) -> list[int]:
         """The scales at which at least one bin has enough samples."""
-        pending, tried = set(filter(self._may_fit, scales)), set()
+        pending, tried = set(filter(self._may_fit, scales)), None
         scales = [scale for scale in scales if scale in pending]
-        for bins in self._bins():
-            # Channels without gaps of their own all have the same segments.
-            layout = hash((bins.segments.lengths.tobytes(), bins.segments.bounds.tobytes()))
-            if layout not in tried:
-                tried.add(layout)
-                limits = self.estimator.shortest, self.minsamples
-                pending -= {
-                    scale
-                    for scale in pending
-                    if any(split_in_batches(bins.segments, self._coarsening(scale), *limits))
-                }
+        for part in self._parts():
+            if part.bins.pooling is not tried:
+                tried = part.bins.pooling
+                pending -= {x for x in pending if any(tried.layouts(self._coarsening(x)))}
             if not pending:
                 break
-        if not tried:
+        if tried is None:
             raise ValueError(
                 "No window of the chosen channels and trials is free of NaN. "
                 f"{self.timeline.describe()}"
@@ -197,15 +205,21 @@ class EntropyJob:
         if smaller:
             advice = f"The largest scale that works is {smaller[-1]}."
         else:
-            most = max(
-                np.add.reduceat(bins.segments.lengths, bins.segments.bounds[:-1]).max()
-                for bins in self._bins()
-            )
+            most = max(part.bins.pooling.segments.whole.sizes.max() for part in self._parts())
             advice = (
                 f"Even at scale 1, the fullest bin has {most} samples. Use longer windows, more "
                 "trials or a lower minsamples."
             )
         raise ValueError(f"There are too few samples for timescales. {self._requirement} {advice}")
+
+    def _share_out(self, costs: dict[int, float], total: float, threads: int) -> list[list[int]]:
+        """The scales of each task: enough to dwarf its overhead, while all threads get some."""
+        lengths = self.timeline.lengths if self._windows is None else self._windows[1]
+        budget = self.estimator.backend.samples_per_task / max(int(lengths.sum()), 1)
+        if threads > 1:
+            budget = min(budget, total / (2 * threads))
+        indices = list(costs)
+        return [indices[slice(*run)] for run in batches(np.array([*costs.values()]), budget)]
 
     def run(self, scales: Sequence[int], threads: int) -> Values:
         """Each variable as channel x scale x window x group."""
@@ -223,33 +237,34 @@ class EntropyJob:
             k: 1 / self._coarsening(x).step + 0.1 for k, x in enumerate(scales) if self._may_fit(x)
         }
 
-        def tasks() -> Iterator[tuple[_Bins, Channel, int]]:
-            for bins in self._bins():
+        total = sum(costs.values()) * self.channels.size * len(self._rows_by_padding)
+        shares = self._share_out(costs, total, threads)
+
+        def tasks() -> Iterator[tuple[_Part, Channel, list[int]]]:
+            for part in self._parts():
+                bins = part.bins
                 channel = Channel.prepare(
-                    bins.raw, bins.trial_groups, self.polyremoval, bins.padding
+                    part.raw, part.trial_groups, self.polyremoval, part.padding
                 )
-                is_flat = channel.flat_bins(bins.raw, bins.segments)
-                flat[bins.channel][:, bins.windows, bins.groups] = is_flat
-                ntrials[bins.channel][:, bins.windows, bins.groups] = bins.ntrials
+                is_flat = channel.flat_bins(part.raw, bins.pooling.segments)
+                flat[part.channel][:, bins.windows, bins.groups] = is_flat
+                ntrials[part.channel][:, bins.windows, bins.groups] = bins.ntrials
                 if not is_flat.all():
-                    yield from ((bins, channel, index) for index in costs)
+                    yield from ((part, channel, indices) for indices in shares)
 
-        def work(task: tuple[_Bins, Channel, int]) -> tuple[Values, Mask]:
-            bins, channel, index = task
-            coarsening = self._coarsening(scales[index])
-            return entropy_at_scale(
-                channel, bins.segments, coarsening, self.estimator, self.minsamples
-            )
+        def work(task: tuple[_Part, Channel, list[int]]) -> tuple[Values, Mask]:
+            part, channel, indices = task
+            coarsenings = [self._coarsening(scales[index]) for index in indices]
+            return entropy_at_scales(channel, part.bins.pooling, coarsenings, self.estimator)
 
-        def collect(task: tuple[_Bins, Channel, int], outcome: tuple[Values, Mask]) -> None:
-            bins, _, index = task
-            place = bins.channel, index, bins.windows, bins.groups
+        def collect(task: tuple[_Part, Channel, list[int]], outcome: tuple[Values, Mask]) -> None:
+            part, _, indices = task
+            place = part.channel, np.array(indices)[:, None], part.bins.windows, part.bins.groups
             for name, values in outcome[0].items():
                 found[name][place] = values
             enough[place] = outcome[1]
-            advance(costs[index])
+            advance(sum(costs[index] for index in indices))
 
-        total = sum(costs.values()) * self.channels.size * len(self._rows_by_padding)
         with progress(total, "Entropy") as advance:
             run_tasks(work, tasks(), threads, collect)
         for name, blank in self.estimator.blanks.items():

@@ -1,5 +1,6 @@
 """The SD of the very samples whose entropy is measured."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,7 +16,8 @@ from pyeegent.core.history import history
 from pyeegent.core.recording import channel_units
 from pyeegent.core.selection import Trials
 from pyeegent.kernels.backends import Backend
-from pyeegent.measures.multiscale.engine import Batch, Estimator, Values
+from pyeegent.kernels.scales import Scale, coarsen
+from pyeegent.measures.multiscale.engine import Channel, Estimator, Values, bin_means
 
 
 @dataclass(frozen=True)
@@ -25,14 +27,14 @@ class _SDEstimator:
     backend: Backend
     shortest: int
 
-    dtype = np.float32
-
     @property
     def blanks(self) -> dict[str, float]:
         return {"r": np.nan}
 
-    def estimate(self, batch: Batch) -> Values:
-        return {"r": batch.mean(self.backend.standard_deviations(batch.pools)) / batch.channel.gain}
+    def estimate(self, channel: Channel, scales: Iterable[Scale]) -> Iterator[Values]:
+        for coarse in coarsen(channel, scales, np.float32, self.backend):
+            spreads = self.backend.standard_deviations(coarse.samples, coarse.layout)
+            yield {"r": bin_means(coarse.layout, spreads) / channel.gain}
 
 
 class _Radius(EntropyAnalysis, abstract=True):

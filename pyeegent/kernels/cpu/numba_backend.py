@@ -5,7 +5,7 @@ Matches are counted in one of three ways, by the size of the pool: by comparing 
 m = 1 and 2.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
 from typing import Any
 
@@ -18,7 +18,9 @@ from pyeegent.kernels.cpu.filtering import sweep
 from pyeegent.kernels.cpu.fuzzy import halving_sum
 from pyeegent.kernels.cpu.lanes import BITS, LANES
 from pyeegent.kernels.filters import Filter, filter_mean_padded
+from pyeegent.kernels.layouts import Layout
 from pyeegent.kernels.pools import Indices, Pools, batches
+from pyeegent.kernels.scales import Matches, Precision, RadiusRule, Scale, Signal, coarsen
 from pyeegent.kernels.stretches import Block
 from pyeegent.kernels.threads import checkpoint, run_tasks
 
@@ -36,6 +38,7 @@ class NumbaBackend:
     """Counts and filters with compiled kernels. Working memory is a few copies of one pool."""
 
     name = "numba"
+    samples_per_task = 2**20
 
     def __init__(self, threads: int = 1) -> None:
         self._threads = threads
@@ -62,12 +65,22 @@ class NumbaBackend:
             out[top : top + _FILTER_ROWS] = lines[inner].T
         return out
 
-    def standard_deviations(self, pools: Pools) -> NDArray[np.float64]:
-        found = np.empty(len(pools))
-        counting.standard_deviations(
-            pools.samples, pools.starts, pools.lengths, pools.bounds, pools.step, found
-        )
+    def standard_deviations(self, samples: NDArray[np.floating], layout: Layout) -> Block:
+        found = np.empty(len(layout))
+        for place, pools in layout.pools(samples):
+            counting.standard_deviations(
+                samples, pools.starts, pools.lengths, pools.bounds, pools.step, found[place]
+            )
         return found
+
+    def match_scales(
+        self, signal: Signal, scales: Iterable[Scale], m: int, rule: RadiusRule, dtype: Precision
+    ) -> Iterator[Matches]:
+        for coarse in coarsen(signal, scales, dtype, self):
+            radii = coarse.radii(rule, self).astype(dtype)
+            pooled = coarse.layout.pools(coarse.samples)
+            counts = [self.count_matches(pools, m, radii[place]) for place, pools in pooled]
+            yield Matches(radii, np.concatenate(counts))
 
     def count_matches(self, pools: Pools, m: int, radii: NDArray[np.floating]) -> Indices:
         sizes = pools.sizes

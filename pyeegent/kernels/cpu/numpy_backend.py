@@ -1,6 +1,6 @@
 """The portable back end: NumPy with numexpr, in tiles of bounded size."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numexpr
 import numpy as np
@@ -8,7 +8,9 @@ import scipy
 from numpy.typing import NDArray
 
 from pyeegent.kernels.filters import filter_mean_padded
+from pyeegent.kernels.layouts import Layout
 from pyeegent.kernels.pools import Indices, Pools
+from pyeegent.kernels.scales import Matches, Precision, RadiusRule, Scale, Signal, coarsen
 from pyeegent.kernels.stretches import Block
 from pyeegent.kernels.threads import checkpoint
 
@@ -22,15 +24,30 @@ class NumpyBackend:
     """Compares tiles of templates at once. Needs no compilation."""
 
     name = "numpy"
+    samples_per_task = 2**16
     filter = staticmethod(filter_mean_padded)
 
     def __init__(self, memory: float) -> None:
         # A tile is one byte a pair. Half of the allowance is left for the templates.
         self._tile = int(min(max(memory / 2, _TILE_ROWS), _LARGEST_TILE))
 
-    def standard_deviations(self, pools: Pools) -> NDArray[np.float64]:
-        pooled = (pools.samples[pools.template_starts(1, p, p + 1)] for p in range(len(pools)))
-        return np.array([samples.astype(np.float64).std() for samples in pooled])
+    def standard_deviations(self, samples: NDArray[np.floating], layout: Layout) -> Block:
+        return np.array(
+            [
+                samples[pools.template_starts(1, p, p + 1)].astype(np.float64).std()
+                for _, pools in layout.pools(samples)
+                for p in range(len(pools))
+            ]
+        )
+
+    def match_scales(
+        self, signal: Signal, scales: Iterable[Scale], m: int, rule: RadiusRule, dtype: Precision
+    ) -> Iterator[Matches]:
+        for coarse in coarsen(signal, scales, dtype, self):
+            radii = coarse.radii(rule, self).astype(dtype)
+            pooled = coarse.layout.pools(coarse.samples)
+            counts = [self.count_matches(pools, m, radii[place]) for place, pools in pooled]
+            yield Matches(radii, np.concatenate(counts))
 
     def count_matches(self, pools: Pools, m: int, radii: NDArray[np.floating]) -> Indices:
         counts = np.zeros((len(pools), 2), np.int64)

@@ -1,30 +1,17 @@
 """Coarse-graining: what one channel's segments become at a time scale."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import NamedTuple
 
 import numpy as np
 import scipy
 
-from pyeegent.kernels.backends import Backend
 from pyeegent.kernels.filters import Filter
-from pyeegent.kernels.pools import Indices
-from pyeegent.kernels.stretches import Block, map_stretches
+from pyeegent.kernels.layouts import Layout, Segments, kept_samples
+from pyeegent.kernels.pools import batches
 
-
-class Segments(NamedTuple):
-    """Runs of samples in a flat signal. Bin ``k`` pools those from ``bounds[k]`` to the next."""
-
-    starts: Indices
-    lengths: Indices
-    bounds: Indices
-
-    def part(self, first: int, stop: int) -> "Segments":
-        """The bins `first` up to `stop`."""
-        inside = slice(self.bounds[first], self.bounds[stop])
-        bounds = self.bounds[first : stop + 1] - self.bounds[first]
-        return Segments(self.starts[inside], self.lengths[inside], bounds)
+_LENGTHS_PER_BATCH = 2**16
 
 
 @lru_cache(maxsize=1024)
@@ -64,37 +51,30 @@ class Coarsening:
         """The distance between the samples that are kept."""
         return 1 if self.filtmethod == "hp" else self.scale
 
-    def filter(self, trials: Block, padding: int, backend: Backend) -> Block:
-        """Filter each gap-free stretch, padded at both ends with its mean."""
-        filters = _design(self.filtmethod, self.scale)
-        if not filters:
-            return trials
-        # Padding beyond the filters' memory changes nothing, and long recordings would pay for it.
-        padding = min(padding, sum(each.settling for each in filters))
-        return map_stretches(lambda block: backend.filter(block, filters, padding), trials)
+    @property
+    def filters(self) -> tuple[Filter, ...]:
+        """What runs over the whole trials first."""
+        return _design(self.filtmethod, self.scale)
 
-    def source(self, filtered: Block) -> Block:
-        """The flat signal from which every `step`-th sample is taken."""
-        if self.method == "pointavg" and self.scale > 1:
-            return np.convolve(filtered.ravel(), np.ones(self.scale), "valid") / self.scale
-        return filtered.ravel()
-
-    def split(self, segments: Segments, shortest: int, minsamples: int) -> tuple[Segments, Indices]:
+    def split(
+        self, segments: Segments, shortest: int, minsamples: int
+    ) -> Iterator[tuple[slice, Layout]]:
         """Turn each bin into one pool for each starting point that counts.
 
         A starting point counts if one of its segments keeps `shortest` samples. If one that
-        counts has fewer than `minsamples` in all, its bin gets no pools. Returns the pools'
-        segments, and the bin of each pool.
+        counts has fewer than `minsamples` in all, its bin gets no pools. Yields a bounded number
+        of bins at a time, with their place, and passes over those without any pool.
         """
-        offsets = np.arange(1 if self.method == "pointavg" else self.step)[:, None]
-        spare = self.step - 1 if self.method == "filtskip" else 0
-        lengths = (segments.lengths + (spare - offsets)) // self.step
-        heads, per_bin = segments.bounds[:-1], np.diff(segments.bounds)
-        counting = np.maximum.reduceat(lengths, heads, axis=1) >= shortest
-        scarce = np.add.reduceat(lengths, heads, axis=1) < minsamples
-        counting &= ~(counting & scarce).any(axis=0)
-        kept = slice(None) if counting.all() else np.repeat(counting, per_bin, axis=1).ravel()
-        bins = np.nonzero(counting)[1]
-        bounds = np.concatenate([[0], np.cumsum(per_bin[bins])])
-        starts = (segments.starts + offsets).ravel()
-        return Segments(starts[kept], lengths.ravel()[kept], bounds), bins
+        if self.step * (shortest - 1) >= segments.distinct.lengths.max():
+            return
+        span, points = (self.scale, 1) if self.method == "pointavg" else (1, self.step)
+        for first, stop in batches(np.diff(segments.distinct.bounds) * points, _LENGTHS_PER_BATCH):
+            part = segments.part(first, stop)
+            lengths, counts, bounds = part.distinct
+            kept = kept_samples(lengths[:, None], np.arange(points), self.step, span)
+            counting = kept[bounds[1:] - 1] >= shortest
+            scarce = np.add.reduceat(kept * counts[:, None], bounds[:-1]) < minsamples
+            counting &= ~(counting & scarce).any(axis=1, keepdims=True)
+            if counting.any():
+                bins, offsets = np.divmod(np.flatnonzero(counting), points)
+                yield slice(first, stop), Layout(part, self.step, span, bins, offsets)

@@ -1,13 +1,16 @@
 """The entropies that multiscale analysis can take of its pools."""
 
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from itertools import tee
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pyeegent.kernels.backends import Backend
-from pyeegent.kernels.pools import Pools
-from pyeegent.measures.multiscale.engine import Batch, Values, group_means
+from pyeegent.kernels.layouts import Layout
+from pyeegent.kernels.scales import RadiusRule, Scale, coarsen
+from pyeegent.measures.multiscale.engine import Channel, Values, bin_means, bin_totals
 from pyeegent.measures.series.fuzzy import entropy_from_sums, membership_sums
 from pyeegent.measures.series.permutation import pattern_entropies
 from pyeegent.measures.series.sample import entropy_from_counts, inclusive_radius
@@ -17,7 +20,7 @@ from pyeegent.measures.series.sample import entropy_from_counts, inclusive_radiu
 class _WithRadius:
     m: int
     r: float | None
-    recompute_r: str | None
+    recompute_r: Any
     tolerance: float | None
     backend: Backend
 
@@ -25,24 +28,12 @@ class _WithRadius:
     def shortest(self) -> int:
         return self.m + 1
 
-    @property
-    def dtype(self) -> type[np.floating]:
-        return np.float64
-
-    def _radii(self, batch: Batch) -> NDArray[np.float64]:
-        channel, count = batch.channel, len(batch.pools)
+    def _rule(self, channel: Channel) -> RadiusRule:
         if self.tolerance is not None:
-            return np.full(count, inclusive_radius(self.tolerance, channel.peak) * channel.gain)
+            size = inclusive_radius(self.tolerance, channel.peak) * channel.gain
+            return RadiusRule(float(size), None)
         assert self.r is not None
-        if self.recompute_r == "perscale_toi_sp":
-            return self.r * self.backend.standard_deviations(batch.pools)
-        if self.recompute_r == "per_scale":
-            centred = batch.filtered - group_means(batch.filtered, channel.groups)
-            first_trials = batch.pools.starts[batch.pools.bounds[:-1]] // centred.shape[1]
-            return self.r * np.sqrt(group_means(centred**2, channel.groups)[first_trials, 0])
-        trials = channel.trials if self.recompute_r == "per_toi" else batch.filtered
-        windows = Pools(trials.astype(self.dtype).ravel(), *batch.segments)
-        return self.r * self.backend.standard_deviations(windows)[batch.bins]
+        return RadiusRule(self.r, self.recompute_r)
 
 
 @dataclass(frozen=True)
@@ -55,24 +46,24 @@ class SampleEstimator(_WithRadius):
     def blanks(self) -> dict[str, float]:
         return {"sampen": np.nan, "r": np.nan, "matches_m": 0, "matches_m1": 0}
 
-    @property
-    def dtype(self) -> type[np.floating]:
+    def estimate(self, channel: Channel, scales: Iterable[Scale]) -> Iterator[Values]:
         # The MATLAB toolbox compares in float32, which would break ties with an absolute radius.
-        return np.float32 if self.tolerance is None else np.float64
+        dtype = np.float32 if self.tolerance is None else np.float64
+        asked, answered = tee(scales)
+        found = self.backend.match_scales(channel, asked, self.m, self._rule(channel), dtype)
+        for (radii, counts), (_, layout) in zip(found, answered, strict=True):
+            matches_m, matches_m1 = (bin_totals(layout, column) for column in counts.T)
+            sampen = entropy_from_counts(matches_m, matches_m1)
+            if self.bound:
+                sampen = np.where(matches_m1 == 0, self._bounds(layout), sampen)
+            r = bin_means(layout, radii.astype(np.float64)) / channel.gain
+            yield {"sampen": sampen, "r": r, "matches_m": matches_m, "matches_m1": matches_m1}
 
-    def estimate(self, batch: Batch) -> Values:
-        radii = self._radii(batch).astype(self.dtype)
-        counts = self.backend.count_matches(batch.pools, self.m, radii)
-        matches_m, matches_m1 = (batch.total(column).astype(np.int64) for column in counts.T)
-        sampen = entropy_from_counts(matches_m, matches_m1)
-        if self.bound:
-            # The toolbox takes n from the last starting point, which has the fewest templates.
-            templates = np.full(sampen.size, np.nan)
-            np.fmin.at(templates, batch.bins, batch.pools.template_counts(self.m + 1))
-            pairs = np.where(templates > 1, templates * (templates - 1), np.nan)
-            sampen = np.where(matches_m1 == 0, np.log(pairs), sampen)
-        r = batch.mean(radii.astype(np.float64)) / batch.channel.gain
-        return {"sampen": sampen, "r": r, "matches_m": matches_m, "matches_m1": matches_m1}
+    def _bounds(self, layout: Layout) -> Any:
+        """The toolbox takes n from the last starting point, which has the fewest templates."""
+        templates = np.full(len(layout.segments), np.nan)
+        np.fmin.at(templates, layout.bins, layout.template_counts(self.m + 1))
+        return np.log(np.where(templates > 1, templates * (templates - 1), np.nan))
 
 
 @dataclass(frozen=True)
@@ -84,8 +75,6 @@ class PermutationEstimator:
     normalize: bool
     backend: Backend
 
-    dtype = np.float32
-
     @property
     def blanks(self) -> dict[str, float]:
         return {"permen": np.nan}
@@ -94,9 +83,12 @@ class PermutationEstimator:
     def shortest(self) -> int:
         return max(self.m, (self.m - 1) * self.lag) + 1
 
-    def estimate(self, batch: Batch) -> Values:
-        entropies = pattern_entropies(batch.pools, self.m, self.lag, self.normalize)
-        return {"permen": batch.mean(entropies)}
+    def estimate(self, channel: Channel, scales: Iterable[Scale]) -> Iterator[Values]:
+        for coarse in coarsen(channel, scales, np.float32, self.backend):
+            entropies = np.empty(len(coarse.layout))
+            for place, pools in coarse.layout.pools(coarse.samples):
+                entropies[place] = pattern_entropies(pools, self.m, self.lag, self.normalize)
+            yield {"permen": bin_means(coarse.layout, entropies)}
 
 
 @dataclass(frozen=True)
@@ -109,8 +101,11 @@ class FuzzyEstimator(_WithRadius):
     def blanks(self) -> dict[str, float]:
         return {"fuzzen": np.nan, "r": np.nan}
 
-    def estimate(self, batch: Batch) -> Values:
-        radii = self._radii(batch)
-        sums = membership_sums(batch.pools, self.m, radii, self.n, self.backend)
-        fuzzen = entropy_from_sums(batch.total(sums[:, 0]), batch.total(sums[:, 1]))
-        return {"fuzzen": fuzzen, "r": batch.mean(radii) / batch.channel.gain}
+    def estimate(self, channel: Channel, scales: Iterable[Scale]) -> Iterator[Values]:
+        for coarse in coarsen(channel, scales, np.float64, self.backend):
+            layout, radii = coarse.layout, coarse.radii(self._rule(channel), self.backend)
+            sums = np.empty((len(layout), 2))
+            for place, pools in layout.pools(coarse.samples):
+                sums[place] = membership_sums(pools, self.m, radii[place], self.n, self.backend)
+            fuzzen = entropy_from_sums(*(bin_totals(layout, column) for column in sums.T))
+            yield {"fuzzen": fuzzen, "r": bin_means(layout, radii) / channel.gain}

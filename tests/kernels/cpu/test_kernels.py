@@ -6,6 +6,7 @@ from pyeegent.kernels.cpu import counting as numba_counting
 from pyeegent.kernels.cpu import numba_backend
 from pyeegent.kernels.cpu.lanes import LANES
 from pyeegent.kernels.pools import Pools
+from pyeegent.kernels.scales import Signal, filtered_trials
 from pyeegent.measures.multiscale.coarsening import Coarsening
 from tests import literal
 from tests.signals import ar1
@@ -39,8 +40,6 @@ def test_counts_equal_a_double_loop(backend, dtype, seed):
     expected = [literal.count_matches(x, m, radius) for x, radius in zip(lists, radii, strict=True)]
     counter = get_backend(backend)
     np.testing.assert_array_equal(counter.count_matches(pools, m, radii), expected)
-    spreads = [np.concatenate(x).astype(float).std() for x in lists]
-    np.testing.assert_allclose(counter.standard_deviations(pools), spreads, rtol=1e-12)
 
 
 @pytest.mark.parametrize("m", [1, 2, 4])
@@ -94,6 +93,10 @@ def test_counts_pass_32_bits():
 @pytest.mark.parametrize(("scale", "length"), [(2, 900), (5, 40), (30, 300), (3, 3000)])
 def test_filters_equal_scipy_with_full_padding(backend, method, scale, length):
     rows = ar1(70, length) + 3
-    found = Coarsening("filtskip", method, scale).filter(rows, length // 2, get_backend(backend))
+    signal, filters = (
+        Signal(rows, np.zeros(70, int), length // 2),
+        Coarsening("filtskip", method, scale).filters,
+    )
+    found = filtered_trials(signal, filters, get_backend(backend))
     expected = [literal.scale_filter(x, method, scale, length // 2) for x in rows[::23]]
     np.testing.assert_allclose(found[::23], expected, atol=1e-10)
