@@ -1,35 +1,60 @@
-"""The first call of each job in a new process: with an empty cache, and then with a filled one."""
+"""The first call of each job in a new process: with an empty cache, and then with a filled one.
 
-import os
+The released package's times stand beside them. Name jobs to run only those.
+"""
+
 import subprocess
 import sys
 import tempfile
+from pathlib import Path
 
-from measuring import describe_machine
+from measuring import THREADS, describe_machine
+from released import PRESENT, RELEASE, Skipped, environment, released_folder
 
 JOBS = {
-    "mMSE of short trials": "pe.EntropyAnalysis(toi=0, timescales=[1, 2]).run(task)",
-    "sample entropy of 20,000": "pe.measures.sample_entropy(pe.simulate.mix(0.5, 20_000))",
-    "sample entropy of 100,000": "pe.measures.sample_entropy(pe.simulate.mix(0.5, 100_000))",
-    "fuzzy entropy": "pe.measures.fuzzy_entropy(pe.simulate.mix(0.5))",
+    "mmse-short": "pe.EntropyAnalysis(toi=0, timescales=[1, 2], n_jobs=THREADS).run(task)",
+    "mmse-channel": "paper_job.job().run(channel)",
+    "sampen-20000": "pe.measures.sample_entropy(x[:20_000], n_jobs=THREADS)",
+    "sampen-100000": "pe.measures.sample_entropy(x, n_jobs=THREADS)",
+    "sampen-m3": "pe.measures.sample_entropy(x, 3, n_jobs=THREADS)",
+    "fuzzen": "pe.measures.fuzzy_entropy(x[:1000], n_jobs=THREADS)",
+    "permen": "pe.measures.permutation_entropy(x[:30_000])",
 }
+# Every public name is loaded first, so that neither side's time holds imports of its own.
 TIMED = """
-import time, scipy.signal, numba, pyeegent as pe
-task = pe.simulate.irregularity_task(10)
+import time, numba, paper_job, pyeegent as pe
+from pyeegent import *
+THREADS = {threads}
+task, channel = pe.simulate.irregularity_task(10), paper_job.recording(channels=1)
+x = pe.simulate.mix(0.5, 100_000)
 start = time.perf_counter()
-{}
-print(f"{{time.perf_counter() - start:5.1f}} s", end="")
+{job}
+print(time.perf_counter() - start)
 """
 
+
+def first_and_later(package: Path, job: str) -> str:
+    with tempfile.TemporaryDirectory() as cache:
+        first, later = (
+            subprocess.check_output(
+                [sys.executable, "-c", TIMED.format(threads=THREADS, job=job)],
+                cwd=Path(__file__).parent,
+                env=environment(package, NUMBA_CACHE_DIR=cache),
+            )
+            for _ in range(2)
+        )
+    return f"compiling {float(first):4.1f} s, cached {float(later):3.1f} s"
+
+
 if __name__ == "__main__":
+    if unknown := set(sys.argv[1:]) - set(JOBS):
+        sys.exit(f"There is no job {', '.join(sorted(unknown))}. Choose from {', '.join(JOBS)}.")
     print(describe_machine())
-    for name, job in JOBS.items():
-        with tempfile.TemporaryDirectory() as cache:
-            command, settings = (
-                [sys.executable, "-c", TIMED.format(job)],
-                os.environ | {"NUMBA_CACHE_DIR": cache},
-            )
-            first, later = (
-                subprocess.check_output(command, env=settings, text=True) for _ in range(2)
-            )
-        print(f"{name:28} compiling {first}, cached {later}")
+    packages = {"now": PRESENT}
+    try:
+        packages[RELEASE] = released_folder()
+    except Skipped as reason:
+        print(f"Without {RELEASE}: {reason}")
+    for name in sys.argv[1:] or JOBS:
+        times = [f"{side}: {first_and_later(x, JOBS[name])}" for side, x in packages.items()]
+        print(f"{name:14} {'; '.join(times)}", flush=True)

@@ -4,7 +4,7 @@ import os
 import platform
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -26,6 +26,12 @@ def seconds(work: Callable[[], object], repeats: int = 1) -> float:
         work()
         times.append(time.perf_counter() - start)
     return min(times)
+
+
+def least_in_turns(sides: Sequence[Callable[[], float]], repeats: int) -> tuple[float, float]:
+    """Taking turns spreads a change in the machine's load over both sides."""
+    ours, theirs = np.min([[side() for side in sides] for _ in range(repeats)], axis=0)
+    return ours, theirs
 
 
 def peak_megabytes() -> float:

@@ -1,6 +1,5 @@
 """The mMSE job of Kloosterman et al. (2020), beside antropy on the same pooled pieces."""
 
-import antropy
 import numpy as np
 import scipy.signal
 from measuring import THREADS, ar1, describe_machine, peak_megabytes, seconds
@@ -19,7 +18,9 @@ def recording(channels: int = CHANNELS, trials: int = TRIALS):
 
 
 def antropy_seconds(trials: np.ndarray) -> float:
-    """Counting alone, for one channel and the window around 0 s, scaled up to the whole job."""
+    """Counting alone, for one channel and the window around 0 s, scaled up to all windows."""
+    import antropy  # it compiles on import, which the other users of this job need not wait for
+
     pieces = []
     for scale in SCALES:
         filtered = trials - trials.mean(axis=1, keepdims=True)
@@ -29,15 +30,15 @@ def antropy_seconds(trials: np.ndarray) -> float:
         pieces += [filtered[:, 192 + start : 321 : scale].ravel() for start in range(scale)]
     antropy.sample_entropy(pieces[-1])
     once = seconds(lambda: [antropy.sample_entropy(x, 2, float(x.std() / 2)) for x in pieces])
-    return once * CHANNELS * WINDOWS
+    return once * WINDOWS
 
 
-def compare() -> tuple[float, float]:
-    data = recording()
+def compare(channels: int = CHANNELS) -> tuple[float, float]:
+    data = recording(channels)
     job(channel="chan0").run(data)
     before = antropy_seconds(data.values[:, 0])
     ours = seconds(lambda: job().run(data))
-    return ours, (before + antropy_seconds(data.values[:, 0])) / 2
+    return ours, channels * (before + antropy_seconds(data.values[:, 0])) / 2
 
 
 if __name__ == "__main__":
