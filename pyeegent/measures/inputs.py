@@ -52,6 +52,9 @@ def measure_usable(
     series: Block, measure: Callable[[Block], NDArray[Any]], flat_too: bool = False
 ) -> Measured:
     """Apply a measure of rows to the usable series, and give NaN for the rest."""
+    # For one sound series, the masks below would take as long as the quickest measures.
+    if series.ndim == 1 and -np.inf < series.min() < series.max() < np.inf:
+        return measure(series[None])[0]
     usable = usable_series(series, flat_too=flat_too)
     if usable.size and usable.all():
         return measure(series.reshape(-1, series.shape[-1])).reshape(usable.shape)[()]
