@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from pyeegent.kernels.cpu import counting, networks, ranges, ranks
 from pyeegent.kernels.cpu.bitsets import count_bitsets
 from pyeegent.kernels.cpu.filtering import sweep
-from pyeegent.kernels.cpu.fuzzy import halving_sum
+from pyeegent.kernels.cpu.fuzzy import sum_memberships
 from pyeegent.kernels.cpu.lanes import BITS, LANES
 from pyeegent.kernels.filters import Filter, filter_mean_padded
 from pyeegent.kernels.layouts import Layout
@@ -26,7 +26,6 @@ from pyeegent.kernels.threads import checkpoint, run_tasks
 
 # Compiled code cannot be interrupted, so one call compares at most this many samples.
 _COMPARISONS_PER_CALL = 2e9
-_MEMBERSHIPS_PER_CALL = 3e7
 _QUERIES_PER_CALL = 2**18
 _BITSETS_FROM, _THREADS_FROM, RANGES_FROM = 9000, 20_000, 80_000  # samples in a pool
 _STRIP_BITS = 2
@@ -146,16 +145,7 @@ class NumbaBackend:
         return self._in_parts(count, len(templates), max(-(-len(templates) // max(parts, 1)), 1))
 
     def membership_sums(self, tables: Sequence[Block], power: float) -> Block:
-        sums = []
-        for table in tables:
-            # exp(-d^n) is 2^(-(c d)^n), and powers of two are quicker.
-            scaled = np.full((len(table), table.shape[1] + LANES), np.inf)
-            scaled[:, :-LANES] = table * np.log(2) ** (-1 / power)
-            stride = max(int(_MEMBERSHIPS_PER_CALL / scaled.size), 1)
-            sums.append(
-                self._in_parts(partial(halving_sum, scaled, float(power)), table.shape[1], stride)
-            )
-        return np.array(sums)
+        return sum_memberships(tables, float(power), self._threads)
 
     def shorten_paths(self, lengths: Block) -> None:
         networks.shorten_paths(lengths)

@@ -1,5 +1,7 @@
 """Fuzzy entropy."""
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
@@ -12,6 +14,7 @@ from pyeegent.measures.inputs import Measured, as_series, measure_usable
 from pyeegent.measures.series.sample import check_radius, map_rows
 
 _TEMPLATES_PER_BATCH = 2**18
+_LEAST_RADIUS = 1e-307  # samples lie near 1, and would overflow in smaller units
 _NO_SIMILARITY = 1e-250  # the kernels round far smaller memberships up
 
 
@@ -20,17 +23,19 @@ def membership_sums(
 ) -> Block:
     """Pools x 2: the summed similarity of all pairs of templates, of length m and of m + 1."""
     sums, sizes = np.zeros((len(pools), 2)), pools.template_counts(m + 1)
+    usable = radii > _LEAST_RADIUS
     for first, stop in batches(sizes, _TEMPLATES_PER_BATCH):
         starts = pools.template_starts(m + 1, first, stop)
         templates = pools.samples[starts + pools.step * np.arange(m + 1)[:, None]]
         templates = templates - templates[0]  # exact, where an offset would blur the means
-        scale = np.repeat(np.where(radii > 0, radii, 1)[first:stop], sizes[first:stop])
+        scale = np.repeat(np.where(usable, radii, 1)[first:stop], sizes[first:stop])
+        edges = [0, *sizes[first:stop].cumsum().tolist()]
         for column, rows in enumerate([templates[:m], templates]):
             # Two samples about their mean mirror each other, so one tells their distance.
-            centred = (rows - rows.mean(axis=0))[: 1 if len(rows) == 2 else None] / scale
-            tables = np.split(centred, np.cumsum(sizes[first : stop - 1]), axis=1)
+            centred = (rows[: 1 if len(rows) == 2 else None] - rows.sum(axis=0) / len(rows)) / scale
+            tables = [centred[:, begin:end] for begin, end in pairwise(edges)]
             sums[first:stop, column] = backend.membership_sums(tables, n)
-    return sums * (radii > 0)[:, None]
+    return sums * usable[:, None]
 
 
 def entropy_from_sums(short: NDArray[np.number], long: NDArray[np.number]) -> NDArray[np.float64]:
@@ -53,6 +58,9 @@ def fuzzy_entropy(
     Take the first N - m templates of length m, each less its own mean. With d the largest
     difference between two of them, phi(m) is the mean of exp(-(d / radius)^n) over all pairs.
     The entropy is ln phi(m) - ln phi(m + 1).
+
+    With m up to 2 and n of 1 or 2, the compiled back end takes about N log N time. Otherwise,
+    and for very small radii, time grows with the pairs that are at all similar: at most N^2.
 
     Parameters
     ----------
