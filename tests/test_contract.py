@@ -157,7 +157,7 @@ def test_public_names_document_each_parameter_and_have_an_example(public):
 
 
 FLOORS = [
-    ["_version", "_messages", "_checks"],
+    ["_version", "_lazy", "_messages", "_checks"],
     ["kernels"],
     ["measures"],
     ["core"],

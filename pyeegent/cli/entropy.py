@@ -1,4 +1,4 @@
-"""``pyeegent entropy`` and ``pyeegent demo``."""
+"""``pyeegent entropy``."""
 
 import math
 from pathlib import Path
@@ -7,21 +7,17 @@ from typing import Any, cast
 import numpy as np
 import xarray as xr
 
-from pyeegent import _checks, plot, simulate
+from pyeegent import _checks
 from pyeegent.analysis.entropy.analysis import DEFAULT_TIMWIN, EntropyAnalysis
-from pyeegent.cli.info import printable
+from pyeegent.cli.writing import check_outputs, write_result
 from pyeegent.core.analysis import as_mapping
 from pyeegent.core.windows import Timeline
-from pyeegent.io.files import replacing, same_file, writable_target
 from pyeegent.io.formats import existing_recording
-from pyeegent.io.hdf5 import check_hdf5_name, save
 from pyeegent.io.reading import files_of
 from pyeegent.study.blocks import open_for, run_chain, timeline_of, whole_if_small
-from pyeegent.study.patterns import refuse_inside
 
 _STEP = 0.05
 _MOST_WINDOWS = 60
-_PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff", ".eps")
 
 
 def _default_toi(timeline: Timeline, timwin: float | None) -> list[float] | None:
@@ -47,45 +43,13 @@ def _default_toi(timeline: Timeline, timwin: float | None) -> list[float] | None
     return shared or toi  # the analysis says what does not fit
 
 
-def _check_outputs(output: str, picture: str | None, *inputs: Path) -> None:
-    """Fail before the work, not after it."""
-    check_hdf5_name(output)
-    if picture is not None and Path(picture).suffix.lower() not in _PICTURES:
-        raise ValueError(f"--plot {picture} must end in one of {', '.join(_PICTURES)}.")
-    taken = list(inputs)
-    for path in filter(None, [output, picture]):
-        target = writable_target(path)
-        for other in inputs:
-            refuse_inside(other, Path(path))
-        if any(same_file(target, other) for other in taken):
-            raise ValueError(f"Writing {path} would replace another file of this job. Rename it.")
-        taken.append(target)
-
-
-def _write(result: xr.Dataset, output: str, picture: str | None, **drawing: Any) -> None:
-    save(result, output)
-    sizes = " x ".join(f"{size} {dim}" for dim, size in result.sizes.items())
-    print(printable(f"Wrote {output} ({sizes})"))
-    if picture is None:
-        return
-    import matplotlib
-
-    matplotlib.use("agg")
-    figure = plot.overview(result, channel=drawing.get("channel"))
-    if "title" in drawing:
-        figure.suptitle(drawing["title"])
-    with replacing(picture) as temporary:
-        figure.savefig(temporary, format=Path(picture).suffix[1:].lower(), dpi=130)
-    print(printable(f"Wrote {picture}"))
-
-
 def run_entropy(
     file: str, variable: str | None, output: str, plot: str | None, cfg: str | None, **flags: Any
 ) -> None:
     """Analyse a file, and save the result."""
     matrix = {name: flags.pop(name) for name in ("fsample", "orientation")}
     recording = existing_recording(file)
-    _check_outputs(output, plot, recording, *files_of(recording), *([Path(cfg)] if cfg else []))
+    check_outputs(output, plot, recording, *files_of(recording), *([Path(cfg)] if cfg else []))
     options = as_mapping(cfg) | as_mapping(flags)
     if flags["channel"]:
         options["channel"] = [x.strip() for entry in flags["channel"] for x in entry.split(",")]
@@ -104,17 +68,4 @@ def run_entropy(
         timwin = EntropyAnalysis(options, toi=0).timwin if "timwin" in options else None
         options["toi"] = _default_toi(timeline_of(source), timwin)
     result = run_chain(source, [EntropyAnalysis(options)])[0]
-    _write(cast(xr.Dataset, result), output, plot)
-
-
-def run_demo(output: str, plot: str | None) -> None:
-    """Simulate a task, analyse it, and draw the planted change."""
-    picture = plot or str(Path(output).with_suffix(".png"))
-    _check_outputs(output, picture)
-    title = "Simulated task: frontal channels turn more irregular from 0.1 to 0.7 s"
-    print(title)
-    analysis = EntropyAnalysis(toi="-0.7:0.05:1.2", timescales=range(1, 21))
-    result = analysis.run(simulate.irregularity_task(seed=0))
-    before, during = result["sampen"].sel(channel="Fz", scale=1, time=[-0.4, 0.4]).values
-    print(f"Sample entropy at Fz, scale 1: {before:.2f} at -0.4 s, {during:.2f} at 0.4 s")
-    _write(result, output, picture, channel="Fz", title=title)
+    write_result(cast(xr.Dataset, result), output, plot)

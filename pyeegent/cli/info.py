@@ -1,6 +1,5 @@
 """``pyeegent info``."""
 
-import sys
 from collections import Counter
 from collections.abc import Iterator
 from typing import Any
@@ -10,18 +9,12 @@ import pandas as pd
 import xarray as xr
 
 from pyeegent._messages import brief, listing
+from pyeegent.cli.output import printable
 from pyeegent.core.history import Container, history
 from pyeegent.core.recording import DIMS, as_recording, channel_types, channel_units, coords_along
 from pyeegent.core.windows import Timeline
 from pyeegent.io.source import Opened
 from pyeegent.study.blocks import open_file, timeline_of, whole_if_small
-
-
-def printable(line: str) -> str:
-    """A line in which a file's labels cannot act on the terminal, or fail to be encoded."""
-    shown = "".join(letter if letter.isprintable() else repr(letter)[1:-1] for letter in line)
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    return shown.encode(encoding, "backslashreplace").decode(encoding)
 
 
 def _tally(values: Any) -> str:

@@ -6,11 +6,12 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
+from importlib import import_module
 from typing import Any
 
 from pyeegent._version import __version__
-from pyeegent.cli import entropy, info, study
-from pyeegent.io.formats import ENDINGS
+from pyeegent.cli.output import printable
+from pyeegent.io.endings import ENDINGS
 
 _ENTROPY_FLAGS = {
     "method": "sampen (default), permen or fuzzen",
@@ -45,7 +46,8 @@ def _build_parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action="version", version=f"pyeegent {__version__}")
     commands = parser.add_subparsers(required=True, metavar="{demo,info,entropy,run}")
 
-    def command(name: str, run: Any, summary: str, reads: bool = True) -> argparse.ArgumentParser:
+    def command(name: str, run: str, summary: str, reads: bool = True) -> argparse.ArgumentParser:
+        """`run` names the function here that does the work, so that help need not import it."""
         # Abbreviations would stop working as soon as a new flag shares their start.
         added = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
         added.set_defaults(run=run)
@@ -62,11 +64,11 @@ def _build_parser() -> argparse.ArgumentParser:
             )
         return added
 
-    demo = command("demo", entropy.run_demo, "analyse a simulated task, and draw it", reads=False)
+    demo = command("demo", "demo.run_demo", "analyse a simulated task, and draw it", reads=False)
     demo.add_argument("-o", "--output", metavar="OUT.h5", default="pyeegent_demo.h5")
     demo.add_argument("--plot", metavar="OUT.png", help="default: beside the result")
-    command("info", info.run_info, "describe a recording or a result")
-    compute = command("entropy", entropy.run_entropy, "compute multiscale entropy")
+    command("info", "info.run_info", "describe a recording or a result")
+    compute = command("entropy", "entropy.run_entropy", "compute multiscale entropy")
     compute.add_argument("-o", "--output", metavar="OUT.h5", required=True, help="the result")
     compute.add_argument("--plot", metavar="OUT.png", help="also draw an overview")
     compute.add_argument("--cfg", metavar="FILE.yaml", help="any options; flags override them")
@@ -76,7 +78,7 @@ def _build_parser() -> argparse.ArgumentParser:
     compute.add_argument(
         "--keeptrials", action="store_const", const=True, help="one result a trial"
     )
-    whole = command("run", study.run_study, "run a study over many recordings", reads=False)
+    whole = command("run", "study.run_study", "run a study over many recordings", reads=False)
     whole.add_argument("study", metavar="STUDY.yaml")
     whole.add_argument("--dry-run", action="store_true", help="check the study, and list its work")
     whole.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
@@ -100,27 +102,33 @@ def _attach_list_values(arguments: Sequence[str]) -> list[str]:
 
 
 def _report(kind: str, message: object) -> None:
-    print(info.printable(f"pyeegent: {kind}: {message}"), file=sys.stderr)
+    print(printable(f"pyeegent: {kind}: {message}"), file=sys.stderr)
+
+
+def _run(run: str, **options: Any) -> int:
+    module, function = run.split(".")
+    work = getattr(import_module(f"pyeegent.cli.{module}"), function)
+    with warnings.catch_warnings():
+        warnings.simplefilter("default", UserWarning)
+        warnings.showwarning = lambda message, *place, **further: _report("warning", message)
+        return work(**options) or 0
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command. Returns 0, 1 after bad input, or 130 after Ctrl-C."""
     given = sys.argv[1:] if arguments is None else arguments
     options = vars(_build_parser().parse_args(_attach_list_values(given)))
-    with warnings.catch_warnings():
-        warnings.simplefilter("default", UserWarning)
-        warnings.showwarning = lambda message, *place, **further: _report("warning", message)
-        try:
-            return options.pop("run")(**options) or 0
-        except (ValueError, TypeError, OSError) as error:
-            _report("error", error)
-            return 1
-        except MemoryError:
-            _report("error", "out of memory. Choose fewer channels, trials or windows.")
-            return 1
-        except KeyboardInterrupt:
-            _report("stopped", "interrupted; no file was left half written.")
-            if arguments is None:  # as the command, do not wait for a thread that is compiling
-                sys.stdout.flush()
-                os._exit(130)
-            return 130
+    try:
+        return _run(**options)
+    except (ValueError, TypeError, OSError) as error:
+        _report("error", error)
+        return 1
+    except MemoryError:
+        _report("error", "out of memory. Choose fewer channels, trials or windows.")
+        return 1
+    except KeyboardInterrupt:
+        _report("stopped", "interrupted; no file was left half written.")
+        if arguments is None:  # as the command, do not wait for a thread that is compiling
+            sys.stdout.flush()
+            os._exit(130)
+        return 130

@@ -1,6 +1,6 @@
 """``pyeegent run``."""
 
-from pyeegent.cli.info import printable
+from pyeegent.cli.output import printable
 from pyeegent.study.study import Study
 
 

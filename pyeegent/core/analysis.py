@@ -17,6 +17,7 @@ from pyeegent.core.history import (
     picked_variable,
     with_step,
 )
+from pyeegent.core.registry import Analyses, declare_analysis
 from pyeegent.core.seals import identity_of, seal_of
 from pyeegent.core.text import PathLike
 
@@ -96,14 +97,14 @@ class Analysis:
     _declared: ClassVar[dict[str, Option]] = {}
     _name: ClassVar[str]  # in a history
     _alters: ClassVar[bool] = True  # False if it only selects or gathers
-    _by_name: ClassVar[dict[str, type["Analysis"]]] = {}
+    _by_name: ClassVar[Mapping[str, type["Analysis"]]] = Analyses()
 
     def __init_subclass__(cls, abstract: bool = False, name: str | None = None) -> None:
         cls._name = name or cls.__name__
         own = {name: value for name, value in vars(cls).items() if isinstance(value, Option)}
         cls._declared = cls._declared | own
         if not abstract:
-            Analysis._by_name.setdefault(cls._name, cls)
+            declare_analysis(cls._name, cls)
         if "run" in vars(cls):
             cls.run = _within_memory(cls.run)  # type: ignore[method-assign]
         parameter = inspect.Parameter

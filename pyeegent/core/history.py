@@ -8,6 +8,7 @@ import xarray as xr
 
 from pyeegent._version import __version__
 from pyeegent.core.counts import table_of
+from pyeegent.core.registry import is_origin
 from pyeegent.core.seals import Seal, changes, identity_of, seal_of
 
 Container = xr.DataArray | xr.Dataset
@@ -18,18 +19,6 @@ SameContainer = TypeVar("SameContainer", xr.DataArray, xr.Dataset)
 # its personal options were chosen for.
 EDITED, CHOSEN_FOR = "edited_before", "chosen_for"
 MIXED = "mixed_channels"  # those that a step combined, so that its numbers rest on which they were
-_origins = {"note"}
-
-
-def origin(name: str) -> str:
-    """Declare the name of a step that brings data in, and so is passed over by a replay."""
-    _origins.add(name)
-    return name
-
-
-def is_origin(name: str) -> bool:
-    """Whether a step was declared with `origin`."""
-    return name in _origins
 
 
 class Step(NamedTuple):

@@ -8,16 +8,9 @@ from pyeegent._messages import brief, listing, warn
 from pyeegent.core.analysis import Analysis
 from pyeegent.core.bad_channels import BAD_CHANNELS
 from pyeegent.core.declarations import Bearing, Option
-from pyeegent.core.history import (
-    MIXED,
-    Container,
-    Step,
-    as_recorded,
-    history,
-    is_origin,
-    picked_variable,
-)
+from pyeegent.core.history import MIXED, Container, Step, as_recorded, history, picked_variable
 from pyeegent.core.labels import canonical
+from pyeegent.core.registry import is_origin
 
 # The name of the step that stacks subjects, and the key under which a join's outcome keeps the
 # histories that are unlike its first part's.

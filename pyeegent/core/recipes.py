@@ -16,12 +16,12 @@ from pyeegent.core.history import (
     as_recorded,
     edits_since_last_step,
     history,
-    is_origin,
     last_seal,
     seals,
 )
 from pyeegent.core.likeness import STACKING, UNLIKE
 from pyeegent.core.recording import DIMS
+from pyeegent.core.registry import is_origin
 from pyeegent.core.seals import identity_of, seal_of
 
 _WITHOUT_SAY = (Bearing.NONE, Bearing.INCIDENTAL)

@@ -1,14 +1,14 @@
 """Predicting single trials and groups from networks."""
 
-import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from pyeegent.decoding.groups import FlexibilityDecoding
-from pyeegent.decoding.predictor import Predictor
-from pyeegent.decoding.trials import DecodingAnalysis
+from pyeegent import _lazy
 
 if TYPE_CHECKING:
+    from pyeegent.decoding.groups import FlexibilityDecoding
+    from pyeegent.decoding.predictor import Predictor
     from pyeegent.decoding.transformers import DSNP, GraphFeatures, MFNAmplitude
+    from pyeegent.decoding.trials import DecodingAnalysis
 
 __all__ = [
     "DSNP",
@@ -19,13 +19,5 @@ __all__ = [
     "Predictor",
 ]
 
-
-def __getattr__(name: str) -> Any:
-    """The transformers derive from scikit-learn, which is slow to import."""
-    if name not in __all__:
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    return getattr(importlib.import_module(f"{__name__}.transformers"), name)
-
-
-def __dir__() -> list[str]:
-    return __all__
+# The transformers derive from scikit-learn, which is slow to import.
+_lazy.attach(__name__, deferred=[f"{__name__}.transformers"])

@@ -7,6 +7,7 @@ from pyeegent._messages import listing
 from pyeegent.core.text import PathLike, existing_file
 from pyeegent.io.bids.paths import refuse_dataset
 from pyeegent.io.companions import file_beside
+from pyeegent.io.endings import ENDINGS, SAVED
 from pyeegent.io.matlab import MATLAB
 from pyeegent.io.matrices import MATRIX
 from pyeegent.io.source import Format
@@ -26,7 +27,6 @@ from pyeegent.io.vendors.nihon import NIHON_KOHDEN
 from pyeegent.io.vendors.persyst import PERSYST
 from pyeegent.io.vendors.xdf import XDF
 
-SAVED = (".h5", ".hdf5", ".nc")
 # Of those that share an ending, the first that recognises a file takes it.
 FORMATS = (
     MATLAB,
@@ -47,7 +47,6 @@ FORMATS = (
     MATRIX,
     STUDY,
 )
-ENDINGS = (*dict.fromkeys(suffix for kind in FORMATS for suffix in kind.suffixes), *SAVED)
 _HEADERS = {
     ".fdt": (".set",),
     ".dat": (".vhdr", ".set"),

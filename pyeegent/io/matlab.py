@@ -7,6 +7,7 @@ from pathlib import Path
 from pyeegent._messages import listing, suggestion
 from pyeegent.core.history import Container
 from pyeegent.io.companions import file_beside
+from pyeegent.io.endings import ENDINGS_OF
 from pyeegent.io.fieldtrip import recordings as fieldtrip
 from pyeegent.io.fieldtrip import results as fieldtrip_results
 from pyeegent.io.fieldtrip.maps import is_result
@@ -107,7 +108,7 @@ def _parts(file: Path) -> list[Path]:
 
 MATLAB = Format(
     "a MAT file",
-    (".mat", ".set"),
+    ENDINGS_OF["matlab"],
     open_matlab,
     has_variables=True,
     has_matrices=True,

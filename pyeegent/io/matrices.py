@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from pyeegent import _checks
 from pyeegent._messages import listing, suggestion, warn
+from pyeegent.io.endings import ENDINGS_OF
 from pyeegent.io.files import UnsupportedFileError, parsing
 from pyeegent.io.matfile import scalar
 from pyeegent.io.plain import clocks
@@ -19,8 +20,6 @@ from pyeegent.io.plain.layout import as_label, is_series
 from pyeegent.io.plain.matrix import Matrix
 from pyeegent.io.plain.meaning import GIVE_FSAMPLE, as_source
 from pyeegent.io.source import Format, Source
-
-SUFFIXES = (".csv", ".tsv", ".txt", ".npy")
 
 _AXIS_NAMES = {
     "rpt": r"rpt|trials?|epochs?",
@@ -151,7 +150,9 @@ def open_matrix(file: Path, fsample: float | None, orientation: str | None) -> S
         return as_source(matrix, _axes(matrix, fsample, orientation), fsample)
 
 
-MATRIX = Format("a plain matrix", SUFFIXES, open_matrix, has_matrices=True, names_its_faults=True)
+MATRIX = Format(
+    "a plain matrix", ENDINGS_OF["matrix"], open_matrix, has_matrices=True, names_its_faults=True
+)
 
 
 def _flattened(variables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:

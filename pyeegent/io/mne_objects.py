@@ -10,7 +10,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pyeegent._messages import listing, warn
-from pyeegent.core.history import origin, with_step
+from pyeegent.core.history import with_step
 from pyeegent.core.montage import own_positions
 from pyeegent.core.recording import (
     as_recording,
@@ -21,6 +21,7 @@ from pyeegent.core.recording import (
     sampling_rate,
     split_trials,
 )
+from pyeegent.core.registry import origin
 from pyeegent.core.times import START, start_coords, time_shifts, without_starts
 from pyeegent.io import epoch_times
 from pyeegent.io.assembly import assemble

@@ -13,8 +13,9 @@ import xarray as xr
 from pyeegent import _checks
 from pyeegent._messages import collecting
 from pyeegent.core.analysis import Analysis
-from pyeegent.core.history import EDITED, Container, edits_since_last_step, origin, with_step
+from pyeegent.core.history import EDITED, Container, edits_since_last_step, with_step
 from pyeegent.core.recording import DIMS, as_recording, channel_types, sampling_rate
+from pyeegent.core.registry import origin
 from pyeegent.core.selection import pick_channels
 from pyeegent.core.text import PathLike
 from pyeegent.core.times import time_shifts

@@ -1,9 +1,15 @@
 """Simulated recordings with known effects."""
 
-from pyeegent.simulate.henon import coupled_henon
-from pyeegent.simulate.mix_process import mix, mix_network
-from pyeegent.simulate.surrogates import iaaft_surrogate, phase_surrogate
-from pyeegent.simulate.task import irregularity_task
+from typing import TYPE_CHECKING
+
+from pyeegent import _lazy
+
+if TYPE_CHECKING:
+    from pyeegent.simulate.henon import coupled_henon
+    from pyeegent.simulate.mix_process import mix, mix_network
+    from pyeegent.simulate.study import bias_study
+    from pyeegent.simulate.surrogates import iaaft_surrogate, phase_surrogate
+    from pyeegent.simulate.task import irregularity_task
 
 __all__ = [
     "bias_study",
@@ -14,4 +20,5 @@ __all__ = [
     "mix_network",
     "phase_surrogate",
 ]
-from pyeegent.simulate.study import bias_study
+
+_lazy.attach(__name__)

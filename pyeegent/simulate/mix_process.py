@@ -5,8 +5,9 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from pyeegent import _checks
-from pyeegent.core.history import origin, with_step
+from pyeegent.core.history import with_step
 from pyeegent.core.networks import NODES
+from pyeegent.core.registry import origin
 from pyeegent.simulate.seeds import generator
 
 _EDGES = {"AC": 0.1, "BD": 0.2, "CD": 0.3, "CE": 0.4, "DE": 0.5}

@@ -9,7 +9,8 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent.core.arrays import from_array
-from pyeegent.core.history import origin, with_step
+from pyeegent.core.history import with_step
+from pyeegent.core.registry import origin
 from pyeegent.kernels.stretches import Block
 from pyeegent.simulate.task import _EFFECT
 

@@ -5,7 +5,8 @@ import xarray as xr
 
 from pyeegent import _checks
 from pyeegent.core.arrays import from_array
-from pyeegent.core.history import origin, with_step
+from pyeegent.core.history import with_step
+from pyeegent.core.registry import origin
 from pyeegent.simulate.seeds import generator
 
 _FSAMPLE = 256

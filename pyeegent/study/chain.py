@@ -8,9 +8,10 @@ from pyeegent._messages import listing, suggestion, warn
 from pyeegent._version import __version__
 from pyeegent.core import recipes
 from pyeegent.core.analysis import Analysis
-from pyeegent.core.history import Step, is_origin
+from pyeegent.core.history import Step
 from pyeegent.core.likeness import STACKING
 from pyeegent.core.recipes import named_files
+from pyeegent.core.registry import is_origin
 from pyeegent.study.patterns import fields_of
 
 Chain = tuple[Step, ...]

@@ -1,1 +1,5 @@
 """Time-resolved multiscale entropy, and its control."""
+
+from pyeegent import _lazy
+
+_lazy.attach(__name__)

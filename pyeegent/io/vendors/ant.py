@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pyeegent.io.endings import ENDINGS_OF
 from pyeegent.io.files import DamagedFileError
 from pyeegent.io.source import Event, Format, Source
 from pyeegent.io.vendors.blocks import BYTES_AT_ONCE, Pieces
@@ -106,4 +107,6 @@ def _open(file: Path) -> Source:
     )
 
 
-ANT = Format("ANT Neuro CNT", (".cnt",), _open, _is_ant, parts=namesakes(".evt", ".seg", ".trg"))
+ANT = Format(
+    "ANT Neuro CNT", ENDINGS_OF["ant"], _open, _is_ant, parts=namesakes(".evt", ".seg", ".trg")
+)

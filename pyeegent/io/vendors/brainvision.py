@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from pyeegent._messages import warn
 from pyeegent.core.labels import canonical
 from pyeegent.core.montage import standard_sites
+from pyeegent.io.endings import ENDINGS_OF
 from pyeegent.io.event_table import MARKED_CHANNEL
 from pyeegent.io.files import DamagedFileError, UnsupportedFileError
 from pyeegent.io.pieces import inner_borders, marked_breaks
@@ -236,4 +237,4 @@ def _parts(file: Path) -> list[Path]:
     return [part for part in parts if part]
 
 
-BRAINVISION = Format("BrainVision", (".vhdr",), open_brainvision, parts=_parts)
+BRAINVISION = Format("BrainVision", ENDINGS_OF["brainvision"], open_brainvision, parts=_parts)

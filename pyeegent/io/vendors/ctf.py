@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 from pyeegent._messages import listing, warn
 from pyeegent.core.labels import guess_type
+from pyeegent.io.endings import ENDINGS_OF
 from pyeegent.io.files import DamagedFileError, UnsupportedFileError
 from pyeegent.io.sensors import in_head_frame
 from pyeegent.io.source import Channel, Event, Format, Source, warn_of_cut
@@ -203,4 +204,4 @@ def _open(path: Path) -> Source:
     return replace(source, events=lambda: _events(folder, source, header, count))
 
 
-CTF = Format("CTF", (".ds", ".meg4", ".res4"), _open, parts=contents)
+CTF = Format("CTF", ENDINGS_OF["ctf"], _open, parts=contents)

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pyeegent.io.endings import ENDINGS_OF
 from pyeegent.io.files import DamagedFileError
 from pyeegent.io.source import Channel, Event, Format, Source, warn_of_cut
 from pyeegent.io.vendors.blocks import Block, Blocks, whole_records
@@ -217,4 +218,4 @@ def _is_curry(file: Path) -> bool:
     return file.suffix.lower() != ".dat" or find_part(file.parent, f"{file.stem}.dap") is not None
 
 
-CURRY = Format("Curry", (".cdt", ".dpa", ".dpo", ".dap", ".dat"), _open, _is_curry, parts=_parts)
+CURRY = Format("Curry", ENDINGS_OF["curry"], _open, _is_curry, parts=_parts)

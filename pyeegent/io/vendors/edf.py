@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from pyeegent._messages import listing, warn
 from pyeegent.core.labels import canonical, guess_type
 from pyeegent.core.montage import standard_sites
+from pyeegent.io.endings import ENDINGS_OF
 from pyeegent.io.event_table import MARKED_CHANNEL
 from pyeegent.io.files import UnsupportedFileError
 from pyeegent.io.pieces import inner_borders, marked_breaks
@@ -199,4 +200,4 @@ def open_edf(file: Path) -> Source:
     )
 
 
-EDF = Format("EDF or BDF", (".edf", ".bdf", ".rec"), open_edf)
+EDF = Format("EDF or BDF", ENDINGS_OF["edf"], open_edf)

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from pyeegent._messages import listing, warn
+from pyeegent.io.endings import ENDINGS_OF
 from pyeegent.io.files import UnsupportedFileError
 from pyeegent.io.matfile import Struct, as_list, is_empty, substruct
 from pyeegent.io.pieces import inner_borders
@@ -137,4 +138,4 @@ def _refuse_study(file: Path) -> NoReturn:
     )
 
 
-STUDY = Format("an EEGLAB STUDY", (".study",), _refuse_study)
+STUDY = Format("an EEGLAB STUDY", ENDINGS_OF["study"], _refuse_study)

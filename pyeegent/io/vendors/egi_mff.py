@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyeegent.core.labels import known_type
+from pyeegent.io.endings import ENDINGS_OF
 from pyeegent.io.files import DamagedFileError, UnsupportedFileError
 from pyeegent.io.sensors import in_head_frame
 from pyeegent.io.source import Channel, Event, Format, Source, warn_of_cut
@@ -248,4 +249,4 @@ def _open(folder: Path) -> Source:
     return _as_trials(source, signals, [segments[x] for x in sorted(segments)[: len(table)]], tick)
 
 
-EGI_MFF = Format("EGI MFF", (".mff",), _open, parts=contents)
+EGI_MFF = Format("EGI MFF", ENDINGS_OF["egi_mff"], _open, parts=contents)

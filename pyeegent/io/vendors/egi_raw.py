@@ -8,6 +8,7 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from pyeegent._messages import warn
+from pyeegent.io.endings import ENDINGS_OF
 from pyeegent.io.source import Channel, Event, Format, Source
 from pyeegent.io.vendors.blocks import BYTES_AT_ONCE, Block, Blocks, whole_records
 from pyeegent.io.vendors.parts import decoded, leading_bytes
@@ -89,7 +90,7 @@ def _open(file: Path) -> Source:
 
 EGI_RAW = Format(
     "EGI simple binary",
-    (".raw",),
+    ENDINGS_OF["egi_raw"],
     _open,
     lambda file: 2 <= int.from_bytes(leading_bytes(file, 4), "big") <= 7,
 )

@@ -11,6 +11,7 @@ from typing import NamedTuple, NoReturn
 import xarray as xr
 
 from pyeegent._messages import warn
+from pyeegent.io.endings import ENDINGS_OF
 from pyeegent.io.files import DamagedFileError, UnsupportedFileError
 from pyeegent.io.mne_objects import convert_epochs, foreign_epochs_source
 from pyeegent.io.mne_raw import raw_source, reading_ahead, warn_of_projectors
@@ -101,4 +102,4 @@ def _splits(file: Path) -> list[Path]:
     return sorted(x for x in file.parent.iterdir() if re.fullmatch(names, x.name.lower()))
 
 
-FIF = Format("FIF", (".fif", ".fif.gz"), open_fif, parts=_splits)
+FIF = Format("FIF", ENDINGS_OF["fif"], open_fif, parts=_splits)

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyeegent._messages import listing, warn
+from pyeegent.io.endings import ENDINGS_OF
 from pyeegent.io.files import DamagedFileError, UnsupportedFileError
 from pyeegent.io.sensors import in_metres, turn_nose_forward
 from pyeegent.io.source import Event, Format, Source
@@ -220,4 +221,4 @@ def _open(file: Path) -> Source:
     return replace(source, events=lambda: _new_events(source, _events(table, labels, pieces)))
 
 
-GDF = Format("GDF", (".gdf",), _open)
+GDF = Format("GDF", ENDINGS_OF["gdf"], _open)

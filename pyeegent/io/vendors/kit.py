@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from pyeegent.io.endings import ENDINGS_OF
 from pyeegent.io.files import UnsupportedFileError
 from pyeegent.io.mne_raw import mne_channels
 from pyeegent.io.source import Event, Format, Source
@@ -86,4 +87,4 @@ def _is_kit(file: Path) -> bool:
     return own_ending or leading_bytes(file, 8)[4:] == struct.pack("<i", 16)
 
 
-KIT = Format("KIT", (".con", ".sqd", ".raw", ".ave"), _open, _is_kit)
+KIT = Format("KIT", ENDINGS_OF["kit"], _open, _is_kit)

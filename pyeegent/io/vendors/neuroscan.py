@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyeegent._messages import warn
+from pyeegent.io.endings import ENDINGS_OF
 from pyeegent.io.files import DamagedFileError, UnsupportedFileError
 from pyeegent.io.source import Event, Format, Source, warn_of_cut
 from pyeegent.io.vendors.blocks import Block, Blocks
@@ -188,7 +189,7 @@ def _open(file: Path) -> Source:
 
 NEUROSCAN = Format(
     "Neuroscan CNT",
-    (".cnt", ".eeg"),
+    ENDINGS_OF["neuroscan"],
     _open,
     lambda file: leading_bytes(file, 8).lower().startswith(b"version"),
 )

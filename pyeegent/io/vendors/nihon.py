@@ -9,6 +9,7 @@ from typing import BinaryIO, NamedTuple
 import numpy as np
 
 from pyeegent._messages import warn
+from pyeegent.io.endings import ENDINGS_OF
 from pyeegent.io.files import DamagedFileError, UnsupportedFileError
 from pyeegent.io.source import Event, Format, Source, warn_of_cut
 from pyeegent.io.vendors.blocks import Block, Blocks, Pieces
@@ -165,7 +166,7 @@ def _open(file: Path) -> Source:
 
 NIHON_KOHDEN = Format(
     "Nihon Kohden",
-    (".eeg",),
+    ENDINGS_OF["nihon_kohden"],
     _open,
     lambda file: leading_bytes(file, 8).startswith(_DEVICES),
     parts=namesakes(".21e", ".log"),

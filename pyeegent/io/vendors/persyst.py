@@ -3,6 +3,7 @@
 import re
 from pathlib import Path, PureWindowsPath
 
+from pyeegent.io.endings import ENDINGS_OF
 from pyeegent.io.files import UnsupportedFileError
 from pyeegent.io.source import Event, Format, Source
 from pyeegent.io.vendors.blocks import Block, Blocks, Pieces, whole_records
@@ -101,7 +102,7 @@ def _open(file: Path) -> Source:
 
 PERSYST = Format(
     "Persyst",
-    (".lay", ".dat"),
+    ENDINGS_OF["persyst"],
     _open,
     lambda file: find_part(file.parent, f"{file.stem}.lay") is not None,
     parts=_parts,

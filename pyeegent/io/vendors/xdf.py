@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from pyeegent._messages import listing, suggestion, warn
 from pyeegent.core.labels import known_type
+from pyeegent.io.endings import ENDINGS_OF
 from pyeegent.io.files import DamagedFileError, UnsupportedFileError
 from pyeegent.io.sensors import in_metres
 from pyeegent.io.source import Channel, Event, Format, Source, warn_of_cut
@@ -234,4 +235,4 @@ def _open(file: Path, variable: str | None = None) -> Source:
     )
 
 
-XDF = Format("XDF", (".xdf",), _open, has_variables=True)
+XDF = Format("XDF", ENDINGS_OF["xdf"], _open, has_variables=True)

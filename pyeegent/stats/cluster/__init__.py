@@ -1,1 +1,5 @@
 """Cluster-based permutation tests."""
+
+from pyeegent import _lazy
+
+_lazy.attach(__name__)
