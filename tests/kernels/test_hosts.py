@@ -31,7 +31,7 @@ def python(code, **options):
 
 
 def test_import_loads_no_heavy_package():
-    loaded = python("import sys, pyeegent; print(*sys.modules)").split()
+    loaded = python("import sys; from pyeegent import *; print(*sys.modules)").split()
     assert not {"mne", "matplotlib", "numba", "llvmlite", "sklearn"} & set(loaded)
 
 

@@ -26,6 +26,7 @@ def python(code):
 
 def test_a_constant_that_changes_in_another_file_is_compiled_anew():
     shutil.copytree(PACKAGE / "kernels", "pyeegent/kernels", ignore=shutil.ignore_patterns("__py*"))
+    shutil.copy(PACKAGE / "_lazy.py", "pyeegent")
     Path("pyeegent/__init__.py").touch()
     folder = Path("pyeegent/kernels/cpu")
     (folder / "probe.py").write_text(
