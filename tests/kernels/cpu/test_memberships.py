@@ -48,8 +48,8 @@ def test_sweeps_serve_ordinary_series_and_equal_the_sum_over_pairs(signal, power
 
 @pytest.mark.parametrize("power", [1.0, 2.0])
 def test_templates_that_differ_by_rounding_alone_count_once(power):
-    noise = np.random.default_rng(0).integers(-3, 4, (3, 1000)) * 2.0**-53
-    table = np.array([[1.0], [0.001], [-1.001]]) + noise
+    noise = np.random.default_rng(0).integers(-9, 10, (3, 1000)) * 2.0**-55
+    table = np.array([[0.9], [0.2], [-1.1]]) + noise
     assert sweeps.swept_sum(table, power) == pytest.approx(1000 * 999 / 2, **CLOSE)
 
 
