@@ -1,6 +1,6 @@
 import sys
 
-from pyeegent.cli import main
+from pyeegent.cli.process import command
 
 if __name__ == "__main__":
-    sys.exit(main())
+    sys.exit(command())

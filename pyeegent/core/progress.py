@@ -5,6 +5,8 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from pyeegent.kernels import notice
+
 _QUIET_SECONDS = 1.0
 
 
@@ -43,9 +45,11 @@ def progress(total: float, description: str) -> Iterator[Callable[[float], objec
 
     clock = threading.Thread(target=keep_time, daemon=True)
     clock.start()
+    notice.bars.add(bar)
     try:
         yield advance
     finally:
+        notice.bars.discard(bar)
         finished.set()
         clock.join()
         bar.close()

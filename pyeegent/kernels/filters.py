@@ -67,6 +67,15 @@ def subtract_fitted(block: Block, order: int, columns: slice) -> None:
     block -= (legendre @ np.linalg.lstsq(legendre[columns], block[:, columns].T, None)[0]).T
 
 
+def _steady_state(sections: NDArray[np.float64]) -> NDArray[np.float64]:
+    """The state that a step leaves unchanged. As SciPy's sosfilt_zi, which is slow to import."""
+    states, level = [], 1.0
+    for b, a in sections.reshape(-1, 2, 3):
+        states.append(level * np.linalg.solve([[1 + a[1], -1], [a[2], 1]], b[1:] - a[1:] * b[0]))
+        level *= b.sum() / a.sum()
+    return np.array(states)
+
+
 class Filter(NamedTuple):
     """Second-order sections, and what running them forward and backward takes."""
 
@@ -77,10 +86,10 @@ class Filter(NamedTuple):
 
     @classmethod
     def of(cls, sections: NDArray[np.float64], order: int) -> "Filter":
-        """Describe a filter that SciPy designed."""
+        """Describe a filter whose sections are laid out as SciPy's."""
         slowest = max(np.abs(np.roots(section[3:])).max() for section in sections)
         settling = math.ceil(math.log(1e-20) / math.log(np.clip(slowest, 0.1, 1 - 1e-12)))
-        return cls(sections, scipy.signal.sosfilt_zi(sections), 3 * order, settling + 3 * order)
+        return cls(sections, _steady_state(sections), 3 * order, settling + 3 * order)
 
 
 def filter_mean_padded(block: Block, filters: Sequence[Filter], padding: int) -> Block:

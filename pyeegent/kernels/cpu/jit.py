@@ -7,8 +7,11 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+from pyeegent.kernels.notice import announce_compiling
+
 HAS_NUMBA = find_spec("numba") is not None
 _PATIENCE_SECONDS = 30
+_NEWEST_KNOWN_NUMBA = (0, 68)
 _KERNELS = Path(__file__).parents[1]
 
 
@@ -52,6 +55,37 @@ def _save_in_turns(cache: Any) -> None:
     cache.save_overload = save_alone
 
 
+def _load_without_the_compiler(cache: Any) -> None:
+    """numba sets up its whole compiler before it reads the cache. Our code needs only its runtime.
+
+    A version that we do not know may need more, and would crash without it.
+    """
+    import numba
+    from numba.core.runtime import rtsys
+
+    load, guard = cache._load_overload, cache._guard_against_spurious_io_errors
+
+    def load_directly(signature: Any, context: Any) -> Any:
+        rtsys.initialize(context)
+        with guard():
+            return load(signature, context)
+
+    if numba.version_info.short <= _NEWEST_KNOWN_NUMBA:
+        cache.load_overload = load_directly
+
+
+def _announce_misses(cache: Any, kept: bool) -> None:
+    """What the cache does not hold is compiled next."""
+    load = cache.load_overload
+
+    def load_or_announce(*arguments: Any) -> Any:
+        if (found := load(*arguments)) is None:
+            announce_compiling(kept)
+        return found
+
+    cache.load_overload = load_or_announce
+
+
 def _compile(function: Callable[..., Any], **settings: Any) -> Callable[..., Any]:
     if not HAS_NUMBA:
         return function
@@ -62,8 +96,12 @@ def _compile(function: Callable[..., Any], **settings: Any) -> Callable[..., Any
         compiled = numba.njit(cache=True, **settings)(function)
         _key_on_all_source(compiled._cache)
         _save_in_turns(compiled._cache)
+        _load_without_the_compiler(compiled._cache)
+        _announce_misses(compiled._cache, kept=True)
     except (RuntimeError, AttributeError, TypeError):  # nowhere to write, or an unknown cache
         compiled = numba.njit(**settings)(function)
+        with suppress(AttributeError):
+            _announce_misses(compiled._cache, kept=False)
     return compiled
 
 

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 import scipy
 
+from pyeegent.kernels.butterworth import butterworth_sections
 from pyeegent.kernels.filters import Filter
 from pyeegent.kernels.layouts import Layout, Segments, kept_samples
 from pyeegent.kernels.pools import batches
@@ -19,7 +20,7 @@ def _design(filtmethod: str, scale: int) -> tuple[Filter, ...]:
     """The filters of a scale, in the order in which they run. Cut-offs are shares of Nyquist."""
 
     def butterworth(order: int, cutoff: float, side: str) -> Filter:
-        return Filter.of(scipy.signal.butter(order, cutoff, side, output="sos"), order)
+        return Filter.of(butterworth_sections(order, cutoff, side), order)
 
     def chebyshev(cutoff: float, side: str) -> Filter:
         return Filter.of(scipy.signal.cheby1(4, 1, cutoff, side, output="sos"), 4)
