@@ -7,10 +7,10 @@ import xarray as xr
 
 from pyeegent import plot
 from pyeegent.cli.output import printable
-from pyeegent.io.files import replacing, same_file, writable_target
+from pyeegent.io.files import refuse_inside, replacing, same_file, writable_target
 from pyeegent.io.hdf5 import check_hdf5_name, save
-from pyeegent.study.patterns import refuse_inside
 
+_DPI = 130
 _PICTURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".tif", ".tiff", ".eps")
 
 
@@ -42,6 +42,12 @@ def write_result(result: xr.Dataset, output: str, picture: str | None, **drawing
     figure = plot.overview(result, channel=drawing.get("channel"))
     if "title" in drawing:
         figure.suptitle(drawing["title"])
+    kind = Path(picture).suffix[1:].lower()
+    if kind == "png" and (layout := figure.get_layout_engine()):
+        # Else savefig draws everything twice. Vector formats measure text their own way.
+        figure.set_dpi(_DPI)
+        layout.execute(figure)
+        figure.set_layout_engine(None)
     with replacing(picture) as temporary:
-        figure.savefig(temporary, format=Path(picture).suffix[1:].lower(), dpi=130)
+        figure.savefig(temporary, format=kind, dpi=_DPI)
     print(printable(f"Wrote {picture}"))

@@ -110,6 +110,13 @@ def same_file(a: PathLike, b: PathLike) -> bool:
     )
 
 
+def refuse_inside(recording: Path, output: Path) -> None:
+    """Refuse to write into a recording that is a folder, whose part the output would become."""
+    place = output.expanduser().resolve()
+    if recording.is_dir() and any(same_file(recording, x) for x in (place, *place.parents)):
+        raise ValueError(f"{output} lies inside the recording {recording}. Write it elsewhere.")
+
+
 def writable_target(path: PathLike) -> Path:
     """The file to write. Fails early if that cannot work."""
     target = Path(path).expanduser().resolve()

@@ -11,7 +11,7 @@ from pyeegent.core.analysis import check_names
 from pyeegent.core.history import EDITED
 from pyeegent.core.recipes import named_files
 from pyeegent.core.text import existing_file
-from pyeegent.io.files import same_file
+from pyeegent.io.files import refuse_inside, same_file
 from pyeegent.io.reading import files_of
 from pyeegent.study import patterns
 from pyeegent.study.chain import OWN_FILE, Chain, check_chain
@@ -91,7 +91,7 @@ def check_steps(chain: Chain, jobs: Sequence[Job], from_history: bool) -> None:
 
 def check_out_of_the_way(job: Job, output: Path, results: Folder) -> None:
     """Refuse a recording that the study would write over."""
-    patterns.refuse_inside(job.file, output)
+    refuse_inside(job.file, output)
     targets = results.file_of(job.name), results.report
     files = [job.file]
     with suppress(OSError):  # the run will name it

@@ -6,7 +6,6 @@ from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
-from pyeegent.io.files import same_file
 from pyeegent.io.formats import existing_recording
 
 _FIELD = r"\{([A-Za-z_]\w*)\}"
@@ -59,13 +58,6 @@ def _may_be_recording(path: Path) -> bool:
     with suppress(OSError):
         return path.is_file() or existing_recording(path).is_dir()
     return False
-
-
-def refuse_inside(recording: Path, output: Path) -> None:
-    """Refuse to write into a recording that is a folder, whose part the output would become."""
-    place = output.expanduser().resolve()
-    if recording.is_dir() and any(same_file(recording, x) for x in (place, *place.parents)):
-        raise ValueError(f"{output} lies inside the recording {recording}. Write it elsewhere.")
 
 
 def files_like(pattern: str, folder: Path) -> list[tuple[str, dict[str, str]]]:

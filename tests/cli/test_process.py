@@ -1,8 +1,11 @@
-"""The command in a process of its own."""
+"""The command's short cuts change no output."""
 
+import numpy as np
 import xarray as xr
+from matplotlib.image import imread
 
 import pyeegent as pe
+from pyeegent.cli.writing import write_result
 from tests.test_lazy_imports import python
 
 
@@ -17,3 +20,11 @@ def test_entropy_does_without_slow_imports_and_gives_the_librarys_result():
     assert "xarray.core" in loaded
     assert not [x for x in loaded if x.startswith(("dask.", "scipy.signal", "scipy.stats"))]
     xr.testing.assert_equal(pe.load("out.h5"), expected)
+
+
+def test_the_picture_is_the_one_that_savefig_draws_by_itself():
+    data = pe.simulate.irregularity_task(10, seed=0).isel(channel=[4])
+    result = pe.EntropyAnalysis(toi=[-0.4, 0.4], timescales=[1, 2]).run(data)
+    write_result(result, "out.h5", "out.png")
+    pe.plot.overview(result).savefig("plain.png", dpi=130)
+    np.testing.assert_array_equal(imread("out.png"), imread("plain.png"))

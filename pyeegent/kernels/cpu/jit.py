@@ -91,7 +91,7 @@ def _compile(function: Callable[..., Any], **settings: Any) -> Callable[..., Any
         return function
     import numba
 
-    settings |= {"nogil": True, "error_model": "numpy"}
+    settings |= {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         compiled = numba.njit(cache=True, **settings)(function)
         _key_on_all_source(compiled._cache)
