@@ -33,7 +33,8 @@ _LEAF_BITS = LANES.bit_length() - 1
 _SPACING = 5 / 16  # the grid's relative error is 2 exp(-(pi / 2 spacing)^2), or 2e-11
 _STEP = math.sqrt(2) * _SPACING
 _GRID = _STEP * (np.arange(LANES) - (LANES // 2 - 1))
-_GRID_WEIGHT = 2 * _SPACING / math.sqrt(math.pi)
+# Lowered by this exponent, the product of two bells sums to their membership.
+_LOWERING = np.full(LANES, -math.log(2 * _SPACING / math.sqrt(math.pi)) / 2)
 # Cutting the bells off at LANES points takes from a pair at most 1e-11 of this mean membership.
 _LEAST_MEAN = 1e11 * math.exp(-2 * (_SPACING * LANES / 2) ** 2)
 
@@ -46,30 +47,30 @@ def _sweep_bells(values: Block, ranks: Indices, tree: Block, seen: Block) -> flo
     taken one by one from `seen`. If that is empty, all earlier values count, and lie in node 1.
     """
     nodes, cells = tree.shape
-    on_grid = in_leaves = zeros(0.0)
+    sums = zeros(0.0)
     for i in range(values.size):
         value = values[np.uint64(i)]
         place = value * (1 / _SPACING)
         cell = np.int64(place)
         d = distance(load(_GRID, 0), (place - cell) * _STEP)
-        bell = decay(times(d, d))
+        bell = decay(plus(times(d, d), load(_LOWERING, 0)))
         lower = upper = 1
         if seen.size:
             rank = ranks[np.uint64(i)]
             lower, lane = rank >> _LEAF_BITS, rank & (LANES - 1)
             upper = lower + 1
             d = larger(load(BLANKS, LANES - lane), distance(load(seen, rank - lane), value))
-            in_leaves = plus(in_leaves, decay(times(d, d)))
+            sums = plus(sums, decay(times(d, d)))
             seen[np.uint64(rank)] = value
         earlier = zeros(0.0)
         while lower:
             earlier = plus(earlier, load(tree, lower * cells + cell))
             lower &= lower - 1
-        on_grid = plus(on_grid, times(earlier, bell))
+        sums = plus(sums, times(earlier, bell))
         while upper < nodes:
             add_at(tree, upper * cells + cell, bell)
             upper += upper & -upper
-    found: float = _GRID_WEIGHT * total(on_grid) + total(in_leaves)
+    found: float = total(sums)
     return found
 
 
