@@ -14,7 +14,7 @@ from pyeegent.kernels.cpu.exponentials import (
     raised,
     times,
 )
-from pyeegent.kernels.cpu.jit import kernel
+from pyeegent.kernels.cpu.jit import lean_kernel
 from pyeegent.kernels.cpu.lanes import LANES, distance, load, total, zeros
 from pyeegent.kernels.cpu.sweeps import swept_sum
 from pyeegent.kernels.pools import Indices, batches
@@ -25,7 +25,7 @@ _DIFFERENCES_PER_CALL = 30_000_000  # compiled code cannot be interrupted
 _NEGLIGIBLE = 1e-11  # the share of a sum that may be left out
 
 
-@kernel
+@lean_kernel
 def _sum_jobs(table: Block, jobs: Indices, power: float, unusual: bool | None, out: Block) -> None:
     """For each job (begin, end, stop), pair the columns up to `end` with later ones up to `stop`.
 

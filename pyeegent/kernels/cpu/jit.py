@@ -110,6 +110,11 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     return _compile(function)
 
 
+def lean_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
+    """As `kernel`, for one that makes no arrays. It compiles sooner, without their bookkeeping."""
+    return _compile(function, _nrt=False, no_cfunc_wrapper=True)
+
+
 def kernel_or(portable: Callable[..., Any]) -> Callable[..., Callable[..., Any]]:
     """As `kernel`, for one that no back end covers. Without numba, `portable` runs instead."""
     return kernel if HAS_NUMBA else lambda _: portable

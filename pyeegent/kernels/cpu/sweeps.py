@@ -16,7 +16,7 @@ import math
 import numpy as np
 
 from pyeegent.kernels.cpu.exponentials import BLANKS, add_at, decay, larger, plus, times
-from pyeegent.kernels.cpu.jit import kernel
+from pyeegent.kernels.cpu.jit import lean_kernel
 from pyeegent.kernels.cpu.lanes import LANES, distance, load, total, zeros
 from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.stretches import Block
@@ -39,7 +39,7 @@ _LOWERING = np.full(LANES, -math.log(2 * _SPACING / math.sqrt(math.pi)) / 2)
 _LEAST_MEAN = 1e11 * math.exp(-2 * (_SPACING * LANES / 2) ** 2)
 
 
-@kernel
+@lean_kernel
 def _sweep_bells(values: Block, ranks: Indices, tree: Block, seen: Block) -> float:
     """Sum exp(-difference^2) between each value and the earlier ones of lower rank.
 
@@ -74,7 +74,7 @@ def _sweep_bells(values: Block, ranks: Indices, tree: Block, seen: Block) -> flo
     return found
 
 
-@kernel
+@lean_kernel
 def _sweep_slopes(growths: Block, ranks: Indices, tree: Block) -> float:
     """Sum exp(value - earlier value) over those of lower rank. `growths` are exp(values)."""
     found = 0.0
