@@ -11,6 +11,8 @@ from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPo
 from itertools import islice
 from typing import Any, TypeVar
 
+import numpy as np
+
 from pyeegent import _checks
 
 Task = TypeVar("Task")
@@ -78,3 +80,18 @@ def run_tasks(
         abandoned.set()
         # After Ctrl-C, a thread that is still compiling must not keep the user waiting.
         pool.shutdown(wait=not running, cancel_futures=True)
+
+
+def sum_in_parts(work: Callable[[int, int], Any], size: int, stride: int, threads: int) -> Any:
+    """Sum work over ranges that are short enough for Ctrl-C, in the order of the ranges."""
+
+    def part(begin: int) -> Any:
+        checkpoint()
+        return work(begin, min(begin + stride, size))
+
+    begins = range(0, size, stride)
+    if len(begins) == 1:
+        return part(0)
+    found: dict[int, Any] = {}
+    run_tasks(part, begins, min(threads, max(len(begins), 1)), found.__setitem__)
+    return np.sum([found[begin] for begin in begins], axis=0)

@@ -174,7 +174,7 @@ class EntropyJob:
         for part in self._parts():
             if part.bins.pooling is not tried:
                 tried = part.bins.pooling
-                pending -= {x for x in pending if any(tried.layouts(self._coarsening(x)))}
+                pending -= {x for x in pending if tried.works_at(self._coarsening(x))}
             if not pending:
                 break
         if tried is None:
@@ -254,7 +254,7 @@ class EntropyJob:
 
         def work(task: tuple[_Part, Channel, list[int]]) -> tuple[Values, Mask]:
             part, channel, indices = task
-            coarsenings = [self._coarsening(scales[index]) for index in indices]
+            coarsenings = tuple(self._coarsening(scales[index]) for index in indices)
             return entropy_at_scales(channel, part.bins.pooling, coarsenings, self.estimator)
 
         def collect(task: tuple[_Part, Channel, list[int]], outcome: tuple[Values, Mask]) -> None:

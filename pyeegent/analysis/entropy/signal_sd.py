@@ -1,6 +1,5 @@
 """The SD of the very samples whose entropy is measured."""
 
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,8 +15,8 @@ from pyeegent.core.history import history
 from pyeegent.core.recording import channel_units
 from pyeegent.core.selection import Trials
 from pyeegent.kernels.backends import Backend
-from pyeegent.kernels.scales import Scale, coarsen
-from pyeegent.measures.multiscale.engine import Channel, Estimator, Values, bin_means
+from pyeegent.kernels.scales import coarsen
+from pyeegent.measures.multiscale.engine import Batch, Channel, Estimator, Values
 
 
 @dataclass(frozen=True)
@@ -31,10 +30,12 @@ class _SDEstimator:
     def blanks(self) -> dict[str, float]:
         return {"r": np.nan}
 
-    def estimate(self, channel: Channel, scales: Iterable[Scale]) -> Iterator[Values]:
-        for coarse in coarsen(channel, scales, np.float32, self.backend):
-            spreads = self.backend.standard_deviations(coarse.samples, coarse.layout)
-            yield {"r": bin_means(coarse.layout, spreads) / channel.gain}
+    def estimate(self, channel: Channel, batch: Batch) -> Values:
+        spreads = [
+            self.backend.standard_deviations(coarse.samples, coarse.layout)
+            for coarse in coarsen(channel, batch.scales, np.float32, self.backend)
+        ]
+        return {"r": batch.mean(np.concatenate(spreads)) / channel.gain}
 
 
 class _Radius(EntropyAnalysis, abstract=True):

@@ -1,97 +1,120 @@
 """A compiled kernel that counts the matches of ranked templates with sets of bits.
 
 The templates, in the order of their first sample, are cut into blocks of BITS. For each of the
-other two samples, a block keeps the set of its k lowest templates for every k. The templates that
+other samples, a block keeps the set of its k lowest templates for every k. The templates that
 match a query are then the difference of two sets, and one instruction intersects BITS of them.
 """
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 
 from pyeegent.kernels.cpu import lanes
-from pyeegent.kernels.cpu.jit import inlined, kernel
-from pyeegent.kernels.cpu.lanes import BITS, LANES
-from pyeegent.kernels.cpu.ranks import (
-    INNER_HIGH,
-    INNER_LOW,
-    LAST,
-    LAST_HIGH,
-    LAST_LOW,
-    REACH,
-    Words,
-)
+from pyeegent.kernels.cpu.jit import inlined, lean_kernel
+from pyeegent.kernels.cpu.lanes import BITS
+from pyeegent.kernels.cpu.rank_lanes import HIGH, LOW, RANK, WORDS, copy_record
+from pyeegent.kernels.cpu.ranks import Records
+from pyeegent.kernels.cpu.sorting import Tags
+
+Words = NDArray[np.uint64]
 
 _at = np.uint64
-# Row k is the set of a block's first k templates.
-_FIRST = np.packbits(np.tri(BITS + 1, BITS, -1, bool), axis=1).view(np.uint64)
+SETS = BITS + 1
+
+
+@lean_kernel
+def lay_out(records: Records, work: Tags, table: Records) -> None:
+    """Copy each template's records into its row of `table`: templates x (m + 1) x WORDS."""
+    count, samples, _ = table.shape
+    for k in range(samples):
+        for i in range(count):
+            copy_record(table, i * samples + k, records, work[0, _at(i)] + k)
 
 
 @inlined
-def _between(sets: np.ndarray, low: int, high: int) -> object:
-    return lanes.without(lanes.load_set(sets, high), lanes.load_set(sets, low))
+def _mark(ranks: Records, marks: Words, first: int, stop: int, stride: int, base: int) -> None:
+    """Mark some ranks, so that `marks_below` counts them from `base` on."""
+    for word in range(marks.size):
+        marks[_at(word)] = 0
+    for i in range(first, stop, stride):
+        marks[_at(2 * (ranks[_at(i)] >> 5))] |= 1 << (ranks[_at(i)] & 31)
+    for word in range(0, marks.size, 2):
+        base += lanes.count_bits(marks[_at(word)])
+        marks[_at(word + 1)] = base
 
 
-@kernel
-def count_bitsets(templates: Words, samples: int, begin: int, end: int) -> tuple[int, int]:
+@inlined
+def _matching(table: Records, sets: Words, marks: Words, row: int, k: int) -> tuple[Any, int]:
+    """The block's templates whose sample `k` matches that of a row, and how many they are."""
+    low = lanes.marks_below(marks, k * marks.shape[1], table[_at(row + k * WORDS + LOW)])
+    high = lanes.marks_below(marks, k * marks.shape[1], table[_at(row + k * WORDS + HIGH)])
+    return lanes.between(sets, low, high), high - low
+
+
+@inlined
+def _count_edge(
+    table: Records, sets: Words, marks: Words, begin: int, end: int, first: int, stop: int, m: int
+) -> tuple[int, int]:
+    """The matches of the templates `begin` up to `end` with later ones in the block."""
+    short = long = lanes.first_members(0)
+    for i in range(begin, end):
+        row = i * (m + 1) * WORDS
+        reach = min(lanes.marks_below(marks, 0, table[_at(row + HIGH)]), stop)
+        close = lanes.first_members(reach - first)
+        if begin == first:
+            close = lanes.without(close, lanes.first_members(i + 1 - first))
+        for k in range(1, m):
+            close = lanes.both(close, _matching(table, sets, marks, row, k)[0])
+        short = lanes.add_members(short, close)
+        close = lanes.both(close, _matching(table, sets, marks, row, m)[0])
+        long = lanes.add_members(long, close)
+    return lanes.total(short), lanes.total(long)
+
+
+@lean_kernel
+def count_bitsets(
+    table: Records, sets: Words, marks: Words, begin: int, end: int
+) -> tuple[int, int]:
     """The matches of the templates `begin` up to `end` with those before them.
 
-    `samples` is the number of ranks, and `begin` a multiple of BITS.
+    `table` is that of `lay_out`, made flat. `sets` is flat too, with room for m x SETS sets.
+    `marks` is (m + 1) x 2 (ranks // 32 + 1).
     """
-    # Each block's members, by ascending rank of either sample.
-    members, owners = np.empty((2, end - begin + BITS), np.int32), np.empty(samples, np.int32)
-    filled = np.empty((end - begin) // BITS + 2, np.int32)
-    for side in range(2):
-        for rank in range(samples):
-            owners[rank] = -1
-        for i in range(begin, end):
-            owners[_at(templates[_at(i), LAST * side])] = i
-        for block in range(filled.size):
-            filled[block] = block * BITS
-        for rank in range(samples):
-            if owners[rank] >= 0:
-                home = _at(owners[rank] - begin) // _at(BITS)
-                members[side, _at(filled[home])] = owners[rank]
-                filled[home] += 1
-
-    sets = np.empty((2 * (BITS + 1), BITS // 64), np.uint64)
-    below = np.empty((2, samples + 1 + LANES), np.int16)  # for each rank, the row of its set
-    short = long = lanes.load_set(_FIRST, 0)
-    matches_m = query = whole = 0
+    m = len(marks) - 1
+    stride, long = (m + 1) * WORDS, lanes.first_members(0)
+    matches_m = matches_m1 = query = whole = 0
+    _mark(table, marks[0], begin * stride + RANK, end * stride, stride, begin)
     for first in range(begin, end, BITS):
         stop = min(first + BITS, end)
-        for side in range(2):
-            lowest, rank = lanes.load_set(_FIRST, 0), 0
-            for k in range(stop - first + 1):
-                row, until = side * (BITS + 1) + k, samples
+        for k in range(1, m + 1):
+            base, lowest, place = (k - 1) * SETS, lanes.first_members(0), k * WORDS + RANK
+            _mark(table, marks[k], first * stride + place, stop * stride, stride, base)
+            for i in range(first, stop):
+                row = lanes.marks_below(marks, k * marks.shape[1], table[_at(i * stride + place)])
+                sets[_at((row + 1) * (BITS // 64))] = i - first  # noted where its set will be
+            lanes.store_set(sets, base, lowest)
+            for row in range(base + 1, base + 1 + stop - first):
+                member = lanes.only_member(sets[_at(row * (BITS // 64))])
+                lowest = lanes.union(lowest, member)
                 lanes.store_set(sets, row, lowest)
-                if first + k < stop:
-                    member = members[side, _at(first - begin + k)]
-                    until = templates[_at(member), LAST * side]
-                    lowest = lanes.union(
-                        lowest, _between(_FIRST, member - first, member - first + 1)
-                    )
-                for place in range(rank, until + 1, LANES):
-                    lanes.fill(below, side * below.shape[1] + place, np.int16(row))
-                rank = until + 1
+
         # From `query` on, templates reach into this block; from `whole` on, through it.
-        while templates[_at(query), REACH] <= first:
+        least, most = table[_at(first * stride + RANK)], table[_at((stop - 1) * stride + RANK)]
+        while query < first and table[_at(query * stride + HIGH)] <= least:
             query += 1
-        while whole < first and templates[_at(whole), REACH] < stop:
+        while whole < first and table[_at(whole * stride + HIGH)] <= most:
             whole += 1
-        for i in range(_at(query), _at(stop)):
-            low, high = (
-                below[0, _at(templates[i, INNER_LOW])],
-                below[0, _at(templates[i, INNER_HIGH])],
-            )
-            close = _between(sets, low, high)
-            if whole <= np.int64(i) < first:
-                matches_m += high - low
+        if m == 2:  # the usual m gets its own code, and needs no intersection for its first count
+            for row in range(whole * 3 * WORDS, first * 3 * WORDS, 3 * WORDS):
+                close, count = _matching(table, sets, marks, row, np.int64(1))
+                matches_m += count
+                close = lanes.both(close, _matching(table, sets, marks, row, np.int64(2))[0])
+                long = lanes.add_members(long, close)
+        for top, bottom in ((query, whole if m == 2 else first), (first, stop)):
+            if m == 2:
+                edge = _count_edge(table, sets, marks, top, bottom, first, stop, np.int64(2))
             else:
-                reach = min(templates[i, REACH], stop) - first
-                close = lanes.both(close, _between(_FIRST, max(np.int64(i) + 1 - first, 0), reach))
-                short = lanes.add_members(short, close)
-            low, high = (
-                below[1, _at(templates[i, LAST_LOW])],
-                below[1, _at(templates[i, LAST_HIGH])],
-            )
-            long = lanes.add_members(long, lanes.both(close, _between(sets, low, high)))
-    return matches_m + lanes.total(short), lanes.total(long)
+                edge = _count_edge(table, sets, marks, top, bottom, first, stop, m)
+            matches_m, matches_m1 = matches_m + edge[0], matches_m1 + edge[1]
+    return matches_m, matches_m1 + lanes.total(long)

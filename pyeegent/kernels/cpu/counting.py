@@ -1,170 +1,99 @@
-"""Compiled kernels that count matching templates.
+"""A compiled kernel that counts the matches in short pools, by comparing 16-bit ranks.
 
-Templates are sorted by their first sample. Those that can match a given template then lie right
-after it, and only those are compared, each with a vector of templates at a time.
+Templates ascend by their first sample. Those that can match a given one then lie right after it,
+and only those are compared, each with a block of templates at a time. A lane counts for one
+template of the block.
 """
 
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pyeegent.kernels.cpu import lanes
-from pyeegent.kernels.cpu.jit import inlined, kernel
-from pyeegent.kernels.cpu.lanes import LANES
+from pyeegent.kernels.cpu import lanes, rank_lanes
+from pyeegent.kernels.cpu.families import FAMILY, NUMBER, SLOT
+from pyeegent.kernels.cpu.jit import inlined, lean_kernel
+from pyeegent.kernels.cpu.lanes import both
+from pyeegent.kernels.cpu.rank_lanes import BLOCK, HIGH, RANK, WORDS, tally, within
+from pyeegent.kernels.cpu.ranks import Records, rank_pool
+from pyeegent.kernels.cpu.sorting import Floats, Tags
 from pyeegent.kernels.pools import Indices
 
-Floats = NDArray[np.floating]
-
-# Unsigned indices spare numba's test for negative ones.
 _at = np.uint64
-
-
-@kernel
-def standard_deviations(
-    samples: Floats, starts: Indices, lengths: Indices, bounds: Indices, step: int, out: Floats
-) -> None:
-    """The SD of each pool."""
-    for pool in range(bounds.size - 1):
-        total, squares, count, origin = 0.0, 0.0, 0, 0.0
-        for segment in range(bounds[pool], bounds[pool + 1]):
-            if count == 0 and lengths[segment] > 0:
-                # Measuring from one of the samples keeps a single pass free of cancellation.
-                origin = np.float64(samples[starts[segment]])
-            count += lengths[segment]
-            for k in range(lengths[segment]):
-                deviation = np.float64(samples[_at(starts[segment] + k * step)]) - origin
-                total += deviation
-                squares += deviation * deviation
-        out[pool] = np.sqrt(max(squares - total * total / count, 0.0) / count)
-
-
-@kernel
-def sort_by_sample(samples: Floats, positions: Indices, out: Indices) -> None:
-    """Order positions by their samples: roughly into narrow buckets, then by insertion."""
-    size = positions.size
-    low, high = np.inf, -np.inf
-    for i in range(size):
-        sample = np.float64(samples[_at(positions[i])])
-        low, high = min(low, sample), max(high, sample)
-    density = min(2 * size / (high - low), 1e300)
-    buckets, slots = np.empty(size, np.uint32), np.empty(2 * size + 2, np.uint32)
-    for bucket in range(slots.size):
-        slots[bucket] = 0
-    for i in range(size):
-        buckets[i] = np.int64((np.float64(samples[_at(positions[i])]) - low) * density)
-        slots[buckets[i]] += 1
-    filled = 0
-    for bucket in range(slots.size):
-        slots[bucket], filled = filled, filled + slots[bucket]
-    for i in range(size):
-        out[slots[buckets[i]]] = positions[i]
-        slots[buckets[i]] += 1
-    for i in range(1, size):
-        position, j = out[i], i
-        while j > 0 and samples[_at(out[_at(j - 1)])] > samples[_at(position)]:
-            out[_at(j)] = out[_at(j - 1)]
-            j -= 1
-        out[_at(j)] = position
+MOST_SAMPLES = 2**15 - 1  # ranks and a lane's counts are signed 16-bit numbers
+_AT_ONCE = 4
 
 
 @inlined
-def _compare(
-    table: Floats, radius: Any, block: int, begin: int, end: int, first_row: int, m: int
-) -> tuple[int, int]:
-    """Match the LANES templates from `block` with each of `begin` up to `end`, from a row on."""
-    width = table.shape[1]
-    one = np.int32(1 + (width >> 62))  # a constant would compile to two instructions, not one
-    lead = lanes.load(table, block)
-    inner, last = lanes.load(table, (m - 1) * width + block), lanes.load(table, m * width + block)
-    short = long = lanes.zeros(np.int32(0))
-    for j in range(_at(begin), _at(end)):
-        close = lanes.at_most(lanes.distance(inner, table[_at(m - 1), j]), radius)
-        if first_row == 0:
-            close = lanes.both(close, lanes.at_most(lanes.distance(lead, table[0, j]), radius))
-        for row in range(1, m - 1):
-            middle = lanes.distance(lanes.load(table, row * width + block), table[_at(row), j])
-            close = lanes.both(close, lanes.at_most(middle, radius))
-        short = lanes.tally(short, close, one)
-        close = lanes.both(close, lanes.at_most(lanes.distance(last, table[_at(m), j]), radius))
-        long = lanes.tally(long, close, one)
-    return lanes.total(short), lanes.total(long)
-
-
-@inlined
-def reach_of(table: Floats, radius: Any, own: int, reach: int) -> int:
-    """The first template, from `reach` on, whose first sample is too far above that of `own`."""
+def _count_block(
+    records: Records, work: Tags, ranges: Records, block: int, last: int, m: int
+) -> tuple[Any, Any]:
+    """For each of the templates `block` to `last`, its matches with those that follow it."""
+    for k in range(m + 1):
+        rank_lanes.put_ranges(ranges, records, work, block, k)
+    short = long = rank_lanes.no_matches()
+    near = records[_at(work[0, _at(block)] * WORDS + HIGH)]
+    far = records[_at(work[0, _at(last)] * WORDS + HIGH)]
+    j = block
     while True:
-        ahead = lanes.distance(lanes.load(table, reach), table[0, _at(own)])
-        gained = lanes.count_first(lanes.at_most(ahead, radius), LANES)
-        reach += gained
-        if gained < LANES:
-            return reach
+        for i in range(_AT_ONCE):
+            place = work[0, _at(j + i)]
+            close = within(ranges, records, place, 0)
+            for k in range(1, m):
+                close = both(close, within(ranges, records, place, k))
+            short = tally(short, close, last)
+            long = tally(long, both(close, within(ranges, records, place, m)), last)
+        j += _AT_ONCE
+        if j <= last:
+            continue
+        # These first samples match all of the block's.
+        while m > 1 and records[_at(work[0, _at(j + _AT_ONCE - 1)] * WORDS + RANK)] < near:
+            for i in range(_AT_ONCE):
+                place = work[0, _at(j + i)]
+                close = within(ranges, records, place, 1)
+                for k in range(2, m):
+                    close = both(close, within(ranges, records, place, k))
+                short = tally(short, close, last)
+                long = tally(long, both(close, within(ranges, records, place, m)), last)
+            j += _AT_ONCE
+        if records[_at(work[0, _at(j)] * WORDS + RANK)] >= far:
+            return short, long
 
 
-@kernel
-def count_from(table: Floats, radius: Any, begin: int, end: int) -> tuple[int, int]:
-    """The matches of templates `begin` up to `end` with the templates that follow them.
-
-    `table` is (m + 1) x templates, ascending in its first row, and ends in LANES columns of NaN.
-    `begin` is a multiple of LANES, and so is `end` unless it is the last.
-    """
-    # numba would compile a callee anew for each literal argument, so these are typed.
-    every, later, usual, m = np.int64(0), np.int64(1), np.int64(2), len(table) - 1
-    matches_m = matches_m1 = near = far = 0
-    for block in range(begin, end, LANES):
-        after = min(block + LANES, end)
-        # Up to `near`, first samples match all of the block's; from `far` on, none.
-        near = reach_of(table, radius, block, max(near, after))
-        far = reach_of(table, radius, after - 1, max(far, near))
-        if m == usual:  # the usual m gets its own code, without the loop over rows
-            among = _compare(table, radius, block, block, after, every, usual)
-            sure = _compare(table, radius, block, after, near, later, usual)
-            unsure = _compare(table, radius, block, near, far, every, usual)
-        else:
-            among = _compare(table, radius, block, block, after, every, m)
-            sure = _compare(table, radius, block, after, near, later, m)
-            unsure = _compare(table, radius, block, near, far, every, m)
-        # Within the block, each pair came twice and each template met itself.
-        matches_m += (among[0] - (after - block)) // 2 + sure[0] + unsure[0]
-        matches_m1 += (among[1] - (after - block)) // 2 + sure[1] + unsure[1]
-    return matches_m, matches_m1
-
-
-@kernel
+@lean_kernel
 def count_pools(
-    samples: Floats,
-    starts: Indices,
-    lengths: Indices,
-    bounds: Indices,
-    step: int,
-    m: int,
+    values: Floats,
+    tags: Tags,
+    edges: Indices,
+    pools: Indices,
     radii: Floats,
+    own: Floats,
+    work: Tags,
+    records: Records,
+    ranges: Records,
     out: Indices,
 ) -> None:
-    """Both match counts of each pool."""
-    for pool in range(bounds.size - 1):
-        size = kept = 0
-        for segment in range(bounds[pool], bounds[pool + 1]):
-            size += max(lengths[segment] - m, 0)
-            kept += lengths[segment]
-        # The sort visits each sample several times, so they are first packed to fit the cache.
-        packed = np.empty(kept, samples.dtype)
-        positions, ordered = np.empty(size, np.int64), np.empty(size, np.int64)
-        filled = kept = 0
-        for segment in range(bounds[pool], bounds[pool + 1]):
-            start, length = starts[segment], lengths[segment]
-            for k in range(length):
-                packed[_at(kept + k)] = samples[_at(start + k * step)]
-                if k >= m:
-                    positions[_at(filled)] = kept + k - m
-                    filled += 1
-            kept += length
-        sort_by_sample(packed, positions, ordered)
-        table = np.empty((m + 1, size + LANES), samples.dtype)
-        for row in range(m + 1):
-            for column in range(size):
-                table[row, column] = packed[_at(ordered[column] + row)]
-            for column in range(size, size + LANES):
-                table[row, column] = np.nan
-        out[pool, 0], out[pool, 1] = count_from(table, radii[pool], np.int64(0), positions.size)
+    """Both counts of each pool. `ranges` is (m + 1) x 2 BLOCK; for the rest, see `rank_pool`."""
+    m = len(ranges) - 1
+    for pool in range(len(pools)):
+        family, number = pools[_at(pool), FAMILY], _at(pools[_at(pool), NUMBER])
+        begin, end, slot = edges[_at(family)], edges[_at(family + 1)], pools[_at(pool), SLOT]
+        count = rank_pool(values, tags, begin, end, slot, radii[number], own, work, records)
+        # The last block is filled up with a template that matches nothing.
+        nothing = end - begin
+        lanes.fill(work, count, nothing)
+        lanes.fill(work, count + _AT_ONCE, nothing)
+        records[_at(nothing * WORDS + HIGH)] = MOST_SAMPLES + 1
+        records[_at(nothing * WORDS + RANK)] = records[_at(nothing * WORDS + RANK + 1)] = (
+            MOST_SAMPLES
+        )
+        matches_m = matches_m1 = rank_lanes.same_counts(0)
+        for block in range(0, count, BLOCK):
+            last = min(block + BLOCK, count) - 1
+            # The usual m gets its own code, without the loops over samples.
+            if m == 2:
+                short, long = _count_block(records, work, ranges, block, last, np.int64(2))
+            else:
+                short, long = _count_block(records, work, ranges, block, last, m)
+            matches_m = rank_lanes.add_up(matches_m, short)
+            matches_m1 = rank_lanes.add_up(matches_m1, long)
+        out[number, 0], out[number, 1] = lanes.total(matches_m), lanes.total(matches_m1)

@@ -12,20 +12,14 @@ from numpy.typing import NDArray
 from pyeegent.kernels.cpu import lanes
 from pyeegent.kernels.cpu.jit import inlined, kernel
 from pyeegent.kernels.cpu.lanes import LANES
-from pyeegent.kernels.cpu.ranks import (
-    INNER,
-    INNER_HIGH,
-    INNER_LOW,
-    LAST,
-    LAST_HIGH,
-    LAST_LOW,
-    REACH,
-    Words,
-)
 
+Words = NDArray[np.int32]
 Keys = NDArray[np.unsignedinteger]
 
 _at = np.uint64
+# The columns of a template's row: the ranks of its last two samples, the ranges of ranks that
+# match them (without their upper end), and the first template whose first sample is too large.
+INNER, INNER_LOW, INNER_HIGH, LAST, LAST_LOW, LAST_HIGH, REACH = range(7)
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Compiled kernels that replace a pool's samples by ranks, for m = 1 or 2.
+"""A compiled kernel that replaces one pool's samples by ranks.
 
 "Within the radius" then becomes a range of ranks, which is exact and needs no more arithmetic.
 """
@@ -8,68 +8,70 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyeegent.kernels.cpu.counting import reach_of
-from pyeegent.kernels.cpu.jit import kernel
-from pyeegent.kernels.cpu.lanes import LANES
-from pyeegent.kernels.pools import Indices
+from pyeegent.kernels.cpu import lanes, rank_lanes
+from pyeegent.kernels.cpu.jit import lean_kernel
+from pyeegent.kernels.cpu.rank_lanes import CANDIDATES, PICKED, QUERIES
+from pyeegent.kernels.cpu.sorting import HELD, LEADS, PLACE, Floats, Tags
 
-Floats = NDArray[np.floating]
-Words = NDArray[np.int32]
+Records = NDArray[np.unsignedinteger]
 
 _at = np.uint64
-# The columns of a template's row: the ranks of its last two samples, the ranges of ranks that
-# match them (without their upper end), and the first template whose first sample is too large.
-INNER, INNER_LOW, INNER_HIGH, LAST, LAST_LOW, LAST_HIGH, REACH = range(7)
+# The rows of `work`. The templates' places stay there, and tell the segment of each.
+TEMPLATE_PLACES, _PLACES, _HIGHS, _ENDED = range(4)
+SPARE = 64  # columns that vectors may touch beyond the last
 
 
-@kernel
-def gather(
-    samples: Floats, starts: Indices, lengths: Indices, step: int, m: int
-) -> tuple[Floats, Any]:
-    """The samples of some segments in a row, and at which of them a template starts."""
-    size = 0
-    for length in lengths:
-        size += length
-    values, leads = np.empty(size, samples.dtype), np.empty(size, np.bool_)
-    filled = 0
-    for segment in range(starts.size):
-        for k in range(lengths[segment]):
-            values[_at(filled)] = samples[_at(starts[segment] + k * step)]
-            leads[_at(filled)] = k + m < lengths[segment]
-            filled += 1
-    return values, leads
+@lean_kernel
+def rank_pool(
+    values: Floats,
+    tags: Tags,
+    begin: int,
+    end: int,
+    slot: int,
+    radius: Any,
+    own: Floats,
+    work: Tags,
+    records: Records,
+) -> int:
+    """Write the records of a pool's samples at their places. Returns how many templates it has.
 
+    The pool has the bit `slot` among the sorted samples `begin` up to `end`. The first row of
+    `work` gets the templates' places, by ascending first sample. `records`, `own` and each row of
+    `work` have room for the family and SPARE more.
+    """
+    row, stride = tags.shape[1], work.shape[1]
+    size = count = 0
+    for k in range(begin, end, PICKED):
+        picked = rank_lanes.pick(tags, HELD * row + k, slot)
+        rank_lanes.append(own, size, values, k, picked)
+        size += rank_lanes.append(work, _PLACES * stride + size, tags, PLACE * row + k, picked)
+        picked = rank_lanes.pick(tags, LEADS * row + k, slot)
+        count += rank_lanes.append(work, count, tags, PLACE * row + k, picked)
+    lanes.fill(own, size, np.nan)
 
-@kernel
-def rank_templates(values: Floats, order: Indices, leads: Any, m: int, radius: Any) -> Words:
-    """One row for each template, by ascending first sample. `order` sorts the values."""
-    size = values.size
-    ascending = np.empty((1, size + LANES), values.dtype)
-    ranges, ending, before = (
-        np.empty((size + m, 3), np.int32),
-        np.empty(size + 1, np.int32),
-        np.empty(size + 1, np.int32),
-    )
-    before[0] = 0
+    high = 0
+    for rank in range(0, size, QUERIES):
+        last = min(rank + QUERIES, size) - 1
+        highs = rank_lanes.same_counts(high)
+        while True:
+            highs = rank_lanes.count_reached(highs, own, rank, high, radius)
+            high += CANDIDATES
+            if not own[_at(high - 1)] - own[_at(last)] <= radius:
+                break
+        lanes.store(work, _HIGHS * stride + rank, highs)
+        lanes.store(work, _ENDED * stride + rank, rank_lanes.same_counts(0))
+        high = int(work[_HIGHS, _at(last)])
+
+    # Matching is mutual, so the ranks below a range are those whose own ranges have ended.
     for rank in range(size):
-        ascending[0, rank], ending[rank] = values[_at(order[rank])], 0
-        before[rank + 1] = before[rank] + leads[_at(order[rank])]
-    for rank in range(size, size + LANES):
-        ascending[0, rank] = np.nan
-    low = high = 0
-    for rank in range(size):
-        # Matching is mutual, so the ranks below a range are those whose own ranges have ended.
-        low += ending[rank]
-        high = reach_of(ascending, radius, rank, np.int64(high))
-        ending[_at(high)] += 1
-        place = _at(order[rank])
-        ranges[place, 0], ranges[place, 1], ranges[place, 2] = rank, low, high
-    # Every sample writes a row, and only a template keeps it: a branch would cost more.
-    templates = np.empty((before[size] + 1, 7), np.int32)
-    for rank in range(size):
-        start, row = order[rank], _at(before[rank])
-        for k in range(3):
-            templates[row, INNER + k] = ranges[_at(start + m - 1), k]
-            templates[row, LAST + k] = ranges[_at(start + m), k]
-        templates[row, REACH] = before[_at(ranges[_at(start), 2])]
-    return templates[: before[size]]
+        work[_ENDED, work[_HIGHS, _at(rank)]] = rank + 1
+    lanes.fill(work, _PLACES * stride + size, end - begin)  # beyond all places
+    low = 0
+    for rank in range(0, size, PICKED):
+        places, ended, tops = (
+            _PLACES * stride + rank,
+            _ENDED * stride + rank,
+            _HIGHS * stride + rank,
+        )
+        low = rank_lanes.put_records(records, work, places, ended, tops, rank, low)
+    return count

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyeegent._messages import warn
-from pyeegent.kernels.cpu.numba_backend import RANGES_FROM, NumbaBackend
+from pyeegent.kernels.cpu.numba_backend import NumbaBackend
 from pyeegent.kernels.gpu.device import MOST_ROWS, Device, Request
 from pyeegent.kernels.pools import Indices, Pools, batches
 from pyeegent.kernels.stretches import Block
@@ -92,7 +92,7 @@ class CupyBackend(NumbaBackend):
 
     def count_matches(self, pools: Pools, m: int, radii: NDArray[np.floating]) -> Indices:
         # In very long pools the CPU visits few of the pairs, and the device would visit all.
-        suits = m < MOST_ROWS and (m > 2 or pools.sizes.max() < 10 * RANGES_FROM)
+        suits = m < MOST_ROWS and (m > 2 or pools.sizes.max() < 800_000)
         found = self._attempt(lambda device: _count_on(device, pools, m, radii)) if suits else None
         return super().count_matches(pools, m, radii) if found is None else found
 

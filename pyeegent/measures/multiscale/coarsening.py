@@ -59,12 +59,12 @@ class Coarsening:
 
     def split(
         self, segments: Segments, shortest: int, minsamples: int
-    ) -> Iterator[tuple[slice, Layout]]:
+    ) -> Iterator[tuple[int, Layout]]:
         """Turn each bin into one pool for each starting point that counts.
 
         A starting point counts if one of its segments keeps `shortest` samples. If one that
         counts has fewer than `minsamples` in all, its bin gets no pools. Yields a bounded number
-        of bins at a time, with their place, and passes over those without any pool.
+        of bins at a time, with the first one's number, unless they have no pool.
         """
         if self.step * (shortest - 1) >= segments.distinct.lengths.max():
             return
@@ -78,4 +78,4 @@ class Coarsening:
             counting &= ~(counting & scarce).any(axis=1, keepdims=True)
             if counting.any():
                 bins, offsets = np.divmod(np.flatnonzero(counting), points)
-                yield slice(first, stop), Layout(part, self.step, span, bins, offsets)
+                yield first, Layout(part, self.step, span, bins, offsets)

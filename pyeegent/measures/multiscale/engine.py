@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from itertools import tee
 from typing import Any, Protocol
 
 import numpy as np
@@ -10,7 +9,7 @@ from numpy.typing import NDArray
 
 from pyeegent.kernels.backends import Backend
 from pyeegent.kernels.filters import remove_polynomial
-from pyeegent.kernels.layouts import Layout, Segments
+from pyeegent.kernels.layouts import Segments
 from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.scales import Scale, Signal, group_means
 from pyeegent.kernels.stretches import Block, map_stretches
@@ -20,7 +19,7 @@ from pyeegent.measures.multiscale.coarsening import Coarsening
 Values = dict[str, NDArray[np.number]]
 
 _ROUNDING = 64 * np.finfo(np.float64).eps
-_MOST_POOLS_KEPT = 2**17
+_POOLS_PER_BATCH, _MOST_POOLS_KEPT = 2**15, 2**17
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,17 +60,33 @@ class Channel(Signal):
         return flat & (np.maximum.reduceat(segments.lengths, segments.bounds[:-1]) > 1)
 
 
-def bin_totals(layout: Layout, values: NDArray[Any]) -> NDArray[Any]:
-    """Sum the pools' values over each bin's starting points."""
-    totals = np.zeros(len(layout.segments), values.dtype)
-    np.add.at(totals, layout.bins, values)
-    return totals
+@dataclass(frozen=True)
+class Batch:
+    """Some scales with all their pools in a row, and the bins that those fill.
 
+    `owners` gives each pool's bin, and `places` each bin's flat place in scale x bin.
+    """
 
-def bin_means(layout: Layout, values: Block) -> Block:
-    """Average the pools' values over each bin's starting points; NaN where it has none."""
-    starting_points = np.bincount(layout.bins, minlength=len(layout.segments))
-    return bin_totals(layout, values) / np.where(starting_points > 0, starting_points, np.nan)
+    scales: Sequence[Scale]
+    owners: Indices
+    places: Indices
+
+    @classmethod
+    def of(cls, scales: Sequence[Scale], firsts: Sequence[int]) -> "Batch":
+        """`firsts` gives the place of each scale's first bin."""
+        bins = [first + scale.layout.bins for scale, first in zip(scales, firsts, strict=True)]
+        places, owners = np.unique(np.concatenate(bins), return_inverse=True)
+        return cls(scales, owners, places)
+
+    def total(self, values: NDArray[Any]) -> NDArray[Any]:
+        """Sum over each bin's starting points."""
+        totals = np.zeros(self.places.size, values.dtype)
+        np.add.at(totals, self.owners, values)
+        return totals
+
+    def mean(self, values: Block) -> Block:
+        """Average over each bin's starting points."""
+        return self.total(values) / np.bincount(self.owners)
 
 
 class Estimator(Protocol):
@@ -89,8 +104,8 @@ class Estimator(Protocol):
     def shortest(self) -> int:
         """The samples that a segment must keep."""
 
-    def estimate(self, channel: Channel, scales: Iterable[Scale]) -> Iterator[Values]:
-        """For each scale in turn, each variable's value in each of its bins."""
+    def estimate(self, channel: Channel, batch: Batch) -> Values:
+        """Each variable's value in each bin of the batch."""
 
 
 @dataclass(eq=False)
@@ -100,36 +115,45 @@ class Pooling:
     segments: Segments
     shortest: int
     minsamples: int
-    _kept: dict[Coarsening, list[tuple[slice, Layout]]] = field(default_factory=dict)
+    _kept: dict[tuple[Coarsening, ...], list[Batch]] = field(default_factory=dict)
     _pools_kept: int = 0
 
-    def layouts(self, coarsening: Coarsening) -> Iterable[tuple[slice, Layout]]:
-        """As `Coarsening.split`."""
-        if coarsening not in self._kept:
-            found = coarsening.split(self.segments, self.shortest, self.minsamples)
-            most = len(self.segments) * coarsening.step
+    def works_at(self, coarsening: Coarsening) -> bool:
+        """Whether any bin has enough samples."""
+        return any(coarsening.split(self.segments, self.shortest, self.minsamples))
+
+    def batches(self, coarsenings: tuple[Coarsening, ...]) -> Iterable[Batch]:
+        """The pools of some scales, a bounded number at a time."""
+        if coarsenings not in self._kept:
+            most = len(self.segments) * sum(coarsening.step for coarsening in coarsenings)
             if self._pools_kept + most > _MOST_POOLS_KEPT:
-                return found
+                return self._make_batches(coarsenings)
             self._pools_kept += most
-            self._kept[coarsening] = list(found)
-        return self._kept[coarsening]
+            self._kept[coarsenings] = list(self._make_batches(coarsenings))
+        return self._kept[coarsenings]
+
+    def _make_batches(self, coarsenings: Sequence[Coarsening]) -> Iterator[Batch]:
+        scales, firsts, pools = [], [], 0
+        for index, coarsening in enumerate(coarsenings):
+            for first, layout in coarsening.split(self.segments, self.shortest, self.minsamples):
+                scales.append(Scale(coarsening.filters, layout))
+                firsts.append(index * len(self.segments) + first)
+                if (pools := pools + len(layout)) >= _POOLS_PER_BATCH:
+                    yield Batch.of(scales, firsts)
+                    scales, firsts, pools = [], [], 0
+        if scales:
+            yield Batch.of(scales, firsts)
 
 
 def entropy_at_scales(
-    channel: Channel, pooling: Pooling, coarsenings: Sequence[Coarsening], estimator: Estimator
+    channel: Channel, pooling: Pooling, coarsenings: tuple[Coarsening, ...], estimator: Estimator
 ) -> tuple[Values, NDArray[np.bool_]]:
     """Each variable as scale x bin, and which of those had enough samples."""
     shape = len(coarsenings), len(pooling.segments)
     found = {name: np.full(shape, blank) for name, blank in estimator.blanks.items()}
     enough = np.zeros(shape, bool)
-    asked, answered = tee(
-        ((index, place), Scale(coarsening.filters, layout))
-        for index, coarsening in enumerate(coarsenings)
-        for place, layout in pooling.layouts(coarsening)
-    )
-    estimates = estimator.estimate(channel, (scale for _, scale in asked))
-    for variables, (place, scale) in zip(estimates, answered, strict=True):
-        for name, values in variables.items():
-            found[name][place] = values
-        enough[place][scale.layout.bins] = True
+    for batch in pooling.batches(coarsenings):
+        for name, values in estimator.estimate(channel, batch).items():
+            found[name].ravel()[batch.places] = values
+        enough.ravel()[batch.places] = True
     return found, enough

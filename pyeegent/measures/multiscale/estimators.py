@@ -1,16 +1,13 @@
 """The entropies that multiscale analysis can take of its pools."""
 
-from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import tee
 from typing import Any
 
 import numpy as np
 
 from pyeegent.kernels.backends import Backend
-from pyeegent.kernels.layouts import Layout
-from pyeegent.kernels.scales import RadiusRule, Scale, coarsen
-from pyeegent.measures.multiscale.engine import Channel, Values, bin_means, bin_totals
+from pyeegent.kernels.scales import RadiusRule, coarsen
+from pyeegent.measures.multiscale.engine import Batch, Channel, Values
 from pyeegent.measures.series.fuzzy import entropy_from_sums, membership_sums
 from pyeegent.measures.series.permutation import pattern_entropies
 from pyeegent.measures.series.sample import entropy_from_counts, inclusive_radius
@@ -46,24 +43,22 @@ class SampleEstimator(_WithRadius):
     def blanks(self) -> dict[str, float]:
         return {"sampen": np.nan, "r": np.nan, "matches_m": 0, "matches_m1": 0}
 
-    def estimate(self, channel: Channel, scales: Iterable[Scale]) -> Iterator[Values]:
+    def estimate(self, channel: Channel, batch: Batch) -> Values:
         # The MATLAB toolbox compares in float32, which would break ties with an absolute radius.
         dtype = np.float32 if self.tolerance is None else np.float64
-        asked, answered = tee(scales)
-        found = self.backend.match_scales(channel, asked, self.m, self._rule(channel), dtype)
-        for (radii, counts), (_, layout) in zip(found, answered, strict=True):
-            matches_m, matches_m1 = (bin_totals(layout, column) for column in counts.T)
-            sampen = entropy_from_counts(matches_m, matches_m1)
-            if self.bound:
-                sampen = np.where(matches_m1 == 0, self._bounds(layout), sampen)
-            r = bin_means(layout, radii.astype(np.float64)) / channel.gain
-            yield {"sampen": sampen, "r": r, "matches_m": matches_m, "matches_m1": matches_m1}
-
-    def _bounds(self, layout: Layout) -> Any:
-        """The toolbox takes n from the last starting point, which has the fewest templates."""
-        templates = np.full(len(layout.segments), np.nan)
-        np.fmin.at(templates, layout.bins, layout.template_counts(self.m + 1))
-        return np.log(np.where(templates > 1, templates * (templates - 1), np.nan))
+        found = self.backend.match_scales(channel, batch.scales, self.m, self._rule(channel), dtype)
+        radii, counts = map(np.concatenate, zip(*found, strict=True))
+        matches_m, matches_m1 = (batch.total(column) for column in counts.T)
+        sampen = entropy_from_counts(matches_m, matches_m1)
+        if self.bound:
+            # The toolbox takes n from the last starting point, which has the fewest templates.
+            each = [scale.layout.template_counts(self.m + 1) for scale in batch.scales]
+            templates = np.full(sampen.size, np.nan)
+            np.fmin.at(templates, batch.owners, np.concatenate(each))
+            pairs = np.where(templates > 1, templates * (templates - 1), np.nan)
+            sampen = np.where(matches_m1 == 0, np.log(pairs), sampen)
+        r = batch.mean(radii.astype(np.float64)) / channel.gain
+        return {"sampen": sampen, "r": r, "matches_m": matches_m, "matches_m1": matches_m1}
 
 
 @dataclass(frozen=True)
@@ -83,12 +78,13 @@ class PermutationEstimator:
     def shortest(self) -> int:
         return max(self.m, (self.m - 1) * self.lag) + 1
 
-    def estimate(self, channel: Channel, scales: Iterable[Scale]) -> Iterator[Values]:
-        for coarse in coarsen(channel, scales, np.float32, self.backend):
-            entropies = np.empty(len(coarse.layout))
-            for place, pools in coarse.layout.pools(coarse.samples):
-                entropies[place] = pattern_entropies(pools, self.m, self.lag, self.normalize)
-            yield {"permen": bin_means(coarse.layout, entropies)}
+    def estimate(self, channel: Channel, batch: Batch) -> Values:
+        entropies = [
+            pattern_entropies(pools, self.m, self.lag, self.normalize)
+            for coarse in coarsen(channel, batch.scales, np.float32, self.backend)
+            for _, pools in coarse.layout.pools(coarse.samples)
+        ]
+        return {"permen": batch.mean(np.concatenate(entropies))}
 
 
 @dataclass(frozen=True)
@@ -101,11 +97,11 @@ class FuzzyEstimator(_WithRadius):
     def blanks(self) -> dict[str, float]:
         return {"fuzzen": np.nan, "r": np.nan}
 
-    def estimate(self, channel: Channel, scales: Iterable[Scale]) -> Iterator[Values]:
-        for coarse in coarsen(channel, scales, np.float64, self.backend):
-            layout, radii = coarse.layout, coarse.radii(self._rule(channel), self.backend)
-            sums = np.empty((len(layout), 2))
-            for place, pools in layout.pools(coarse.samples):
-                sums[place] = membership_sums(pools, self.m, radii[place], self.n, self.backend)
-            fuzzen = entropy_from_sums(*(bin_totals(layout, column) for column in sums.T))
-            yield {"fuzzen": fuzzen, "r": bin_means(layout, radii) / channel.gain}
+    def estimate(self, channel: Channel, batch: Batch) -> Values:
+        radii, sums = [], []
+        for coarse in coarsen(channel, batch.scales, np.float64, self.backend):
+            radii.append(coarse.radii(self._rule(channel), self.backend))
+            for place, pools in coarse.layout.pools(coarse.samples):
+                sums.append(membership_sums(pools, self.m, radii[-1][place], self.n, self.backend))
+        fuzzen = entropy_from_sums(*(batch.total(column) for column in np.concatenate(sums).T))
+        return {"fuzzen": fuzzen, "r": batch.mean(np.concatenate(radii)) / channel.gain}
