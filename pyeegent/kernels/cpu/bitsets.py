@@ -24,12 +24,11 @@ SETS = BITS + 1
 
 
 @lean_kernel
-def lay_out(records: Records, work: Tags, table: Records) -> None:
-    """Copy each template's records into its row of `table`: templates x (m + 1) x WORDS."""
-    count, samples, _ = table.shape
-    for k in range(samples):
-        for i in range(count):
-            copy_record(table, i * samples + k, records, work[0, _at(i)] + k)
+def lay_out(records: Records, work: Tags, count: int, m: int, table: Records) -> None:
+    """Copy the m + 1 records of each template that `rank_pool` has found, one after the other."""
+    for i in range(count):
+        for k in range(m + 1):
+            copy_record(table, i * (m + 1) + k, records, work[0, _at(i)] + k)
 
 
 @inlined
@@ -78,7 +77,7 @@ def count_bitsets(
 ) -> tuple[int, int]:
     """The matches of the templates `begin` up to `end` with those before them.
 
-    `table` is that of `lay_out`, made flat. `sets` is flat too, with room for m x SETS sets.
+    `table` is that of `lay_out`. `sets` is flat, with room for m x SETS sets.
     `marks` is (m + 1) x 2 (ranks // 32 + 1).
     """
     m = len(marks) - 1

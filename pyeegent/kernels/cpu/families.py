@@ -105,11 +105,18 @@ class Families(NamedTuple):
     @classmethod
     def apart(cls, given: Pools) -> "Families":
         """One family for each pool."""
-        rows = np.ones((given.starts.size, 3), np.int64)
-        rows[:, START], rows[:, LENGTH] = given.starts, (given.lengths - 1) * given.step + 1
-        families, pools = np.zeros((len(given), 6), np.int64), np.zeros((len(given), 5), np.int64)
-        families[:, FIRST_ROW], families[:, STOP_ROW] = given.bounds[:-1], given.bounds[1:]
-        families[:, FIRST_POOL] = pools[:, FAMILY] = pools[:, NUMBER] = np.arange(len(given))
-        families[:, STOP_POOL] = pools[:, FAMILY] + 1
-        families[:, WIDTH] = pools[:, STOP] = np.maximum.reduceat(given.lengths, given.bounds[:-1])
-        return cls(rows, families, pools, given.sizes, given.sizes, given.step, 1)
+        rows = np.ones((3, given.starts.size), np.int64)
+        rows[START], rows[LENGTH] = given.starts, (given.lengths - 1) * given.step + 1
+        numbers, heads = np.arange(len(given) + 1), given.bounds[:-1]
+        own, none, widths = numbers[:-1], 0 * heads, np.maximum.reduceat(given.lengths, heads)
+        families = np.array([heads, given.bounds[1:], own, numbers[1:], none, widths])
+        pools = np.array([own, none, none, widths, own])
+        return cls(
+            rows.T.copy(),
+            families.T.copy(),
+            pools.T.copy(),
+            given.sizes,
+            given.sizes,
+            given.step,
+            1,
+        )

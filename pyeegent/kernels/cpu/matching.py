@@ -6,7 +6,6 @@ Short pools then compare vectors of ranks (counting.py), and long ones intersect
 """
 
 import math
-from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -17,11 +16,11 @@ from pyeegent.kernels.cpu.bitsets import SETS, count_bitsets, lay_out
 from pyeegent.kernels.cpu.counting import count_pools
 from pyeegent.kernels.cpu.families import FIRST_POOL, STOP_POOL, Families
 from pyeegent.kernels.cpu.lanes import BITS, LANES
-from pyeegent.kernels.cpu.rank_lanes import BLOCK, HIGH, LOW, PICKED, RANK, WORDS
+from pyeegent.kernels.cpu.rank_lanes import BLOCK, PICKED, WORDS
 from pyeegent.kernels.cpu.ranks import SPARE, Records, rank_pool
-from pyeegent.kernels.cpu.scratch import Scratch
-from pyeegent.kernels.cpu.sorting import Floats, sort_families
-from pyeegent.kernels.pools import Indices, batches
+from pyeegent.kernels.cpu.scratch import Scratch, thread_scratch
+from pyeegent.kernels.cpu.sorting import Floats, Tags, sort_families
+from pyeegent.kernels.pools import Indices, Pools, batches
 from pyeegent.kernels.threads import checkpoint, sum_in_parts
 
 _BITSETS_FROM, _THREADS_FROM, _GRID_FROM = 3500, 20_000, 350_000  # samples in a pool
@@ -62,9 +61,11 @@ class Plan(NamedTuple):
             families, room = tables.families[first:stop], tables.room[first:stop]
             inside = slice(families[0, FIRST_POOL], families[-1, STOP_POOL])
             pools, sizes = tables.pools[inside], tables.sizes[inside]
-            is_long = sizes >= _BITSETS_FROM
-            long = list(zip(pools[is_long].tolist(), sizes[is_long].tolist(), strict=True))
-            pools, most = pools[~is_long], int(sizes.max(where=~is_long, initial=1))
+            most, long = int(sizes.max()), []
+            if most >= _BITSETS_FROM:
+                is_long = sizes >= _BITSETS_FROM
+                long = list(zip(pools[is_long].tolist(), sizes[is_long].tolist(), strict=True))
+                pools, most = pools[~is_long], int(sizes.max(where=~is_long, initial=1))
             stride = max(int(_COMPARISONS_PER_CALL / (m * most * most)), 1)
             short = [pools[top : top + stride] for top in range(0, len(pools), stride)]
             total = PICKED * (int(room.sum()) // PICKED + room.size + 1)
@@ -97,40 +98,53 @@ def count_planned(
             records = space("records", word, largest * WORDS)
             pool = edges[family], edges[family + 1], slot, radii[number]
             count = rank_pool(values, tags, *pool, own, work, records)
-            table = space("table", word, size * (m + 1) * WORDS)[: count * (m + 1) * WORDS]
-            table = table.reshape(count, m + 1, WORDS)
-            lay_out(records, work, table)
-            counts[number] = _count_long(table, size, threads, scratch)
+            if not count:
+                counts[number] = 0
+            elif m <= 2 and size >= _GRID_FROM:
+                counts[number] = _count_in_grid(records, work, count, size, m, threads)
+            else:
+                counts[number] = _count_by_sets(records, work, count, size, m, threads, scratch)
     return counts
 
 
-def _count_long(table: Records, size: int, threads: int, scratch: Scratch) -> Any:
-    """Both counts of the templates of a pool of `size` samples."""
-    count, m = len(table), table.shape[1] - 1
-    if not count:
-        return 0
-    if m <= 2 and size >= _GRID_FROM:
-        stride = min(-(-count // threads), _QUERIES_PER_CALL)
-        return sum_in_parts(_grid_counter(table, size), count, stride, threads)
-    threads = threads if size >= _THREADS_FROM else 1
+def count_apart(pools: Pools, m: int, radii: Floats, threads: int) -> Indices:
+    """As `Backend.count_matches`, for pools that share no samples."""
+    plan = Plan.of(Families.apart(pools), m)
+    # On a short series, making the arrays takes longer than counting. No other thread sees these.
+    short = len(plan.rounds) == 1 and m * plan.rounds[0].total < _THREADS_FROM
+    return count_planned(
+        pools.samples, plan, radii, threads, thread_scratch() if short else Scratch()
+    )
+
+
+def _count_by_sets(
+    records: Records, work: Tags, count: int, size: int, m: int, threads: int, scratch: Scratch
+) -> Any:
+    """Both counts of a ranked pool of `count` templates and `size` samples."""
+    table = scratch.at_least("table", records.dtype, size * (m + 1) * WORDS)
+    lay_out(records, work, count, m, table)
+    threads, words = threads if size >= _THREADS_FROM else 1, 2 * (size // 32 + 1)
 
     def part(begin: int, end: int) -> tuple[int, int]:
         space = (scratch if threads == 1 else Scratch()).at_least
-        sets, words = space("sets", "u8", m * SETS * BITS // 64), 2 * (size // 32 + 1)
+        sets = space("sets", "u8", m * SETS * BITS // 64)
         marks = space("marks", "u4", (m + 1) * words)[: (m + 1) * words].reshape(m + 1, words)
-        return count_bitsets(table.ravel(), sets, marks, begin, end)
+        return count_bitsets(table, sets, marks, begin, end)
 
     # Blocks differ in how many templates reach into them, so there are more parts than threads.
     parts = max(1 if threads == 1 else 4 * threads, m * count * count / _COMPARISONS_PER_CALL)
     return sum_in_parts(part, count, BITS * math.ceil(count / (BITS * parts)), threads)
 
 
-def _grid_counter(table: Records, size: int) -> Callable[[int, int], Any]:
-    templates = np.empty((len(table), ranges.REACH + 1), np.int32)
-    templates[:, : ranges.REACH] = table[:, -2:, [RANK, LOW, HIGH]].reshape(len(table), -1)
-    templates[:, ranges.REACH] = np.searchsorted(table[:, 0, RANK], table[:, 0, HIGH])
+def _count_in_grid(
+    records: Records, work: Tags, count: int, size: int, m: int, threads: int
+) -> Any:
+    templates = np.empty((count, ranges.REACH + 1), np.int32)
+    ranges.describe_templates(records, work, m, templates)
     shift = int(np.log2(size) / 2 + _STRIP_BITS)
     width = (((size >> shift) + 1) << shift) + LANES
     strips = np.zeros((2, width), np.uint32 if width << shift < 2**32 else np.uint64)
     ranges.fill_strips(templates, shift, strips)
-    return partial(ranges.count_ranges, templates, strips, shift)
+    parts = threads * math.ceil(count / (threads * _QUERIES_PER_CALL))
+    part = partial(ranges.count_ranges, templates, strips, shift)
+    return sum_in_parts(part, count, math.ceil(count / parts), threads)

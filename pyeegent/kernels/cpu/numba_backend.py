@@ -10,7 +10,7 @@ from pyeegent.kernels.cpu import networks
 from pyeegent.kernels.cpu.families import Families, Sheets
 from pyeegent.kernels.cpu.filtering import filter_in_lanes
 from pyeegent.kernels.cpu.fuzzy import sum_memberships
-from pyeegent.kernels.cpu.matching import Plan, count_planned
+from pyeegent.kernels.cpu.matching import Plan, count_apart, count_planned
 from pyeegent.kernels.cpu.scratch import Scratch
 from pyeegent.kernels.cpu.spreads import pool_spreads
 from pyeegent.kernels.filters import Filter, filter_mean_padded
@@ -47,8 +47,7 @@ class NumbaBackend:
         return found
 
     def count_matches(self, pools: Pools, m: int, radii: NDArray[np.floating]) -> Indices:
-        plan = Plan.of(Families.apart(pools), m)
-        return count_planned(pools.samples, plan, radii, self._threads, Scratch())
+        return count_apart(pools, m, radii, self._threads)
 
     def match_scales(
         self, signal: Signal, scales: Iterable[Scale], m: int, rule: RadiusRule, dtype: Precision

@@ -10,8 +10,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyeegent.kernels.cpu import lanes
-from pyeegent.kernels.cpu.jit import inlined, kernel
+from pyeegent.kernels.cpu.jit import inlined, kernel, lean_kernel
 from pyeegent.kernels.cpu.lanes import LANES
+from pyeegent.kernels.cpu.rank_lanes import HIGH, LOW, RANK, WORDS
+from pyeegent.kernels.cpu.ranks import Records
+from pyeegent.kernels.cpu.sorting import Tags
 
 Words = NDArray[np.int32]
 Keys = NDArray[np.unsignedinteger]
@@ -20,6 +23,26 @@ _at = np.uint64
 # The columns of a template's row: the ranks of its last two samples, the ranges of ranks that
 # match them (without their upper end), and the first template whose first sample is too large.
 INNER, INNER_LOW, INNER_HIGH, LAST, LAST_LOW, LAST_HIGH, REACH = range(7)
+
+
+@lean_kernel
+def describe_templates(records: Records, work: Tags, m: int, templates: Words) -> None:
+    """Fill each template's row from what `rank_pool` has left. `work`'s second row is used up."""
+    for i in range(len(templates)):
+        first = work[0, _at(i)] * WORDS
+        work[1, _at(i)], templates[_at(i), REACH] = (
+            records[_at(first + RANK)],
+            records[_at(first + HIGH)],
+        )
+        for column, place in ((INNER, first + (m - 1) * WORDS), (LAST, first + m * WORDS)):
+            templates[_at(i), _at(column)] = records[_at(place + RANK)]
+            templates[_at(i), _at(column + 1)] = records[_at(place + LOW)]
+            templates[_at(i), _at(column + 2)] = records[_at(place + HIGH)]
+    reach = 0
+    for i in range(len(templates)):
+        while reach < len(templates) and work[1, _at(reach)] < templates[_at(i), REACH]:
+            reach += 1
+        templates[_at(i), REACH] = reach
 
 
 @kernel

@@ -1,12 +1,14 @@
 """Working memory that a thread uses again and again, since fresh memory is slow to touch."""
 
 import math
-from typing import Any
+import threading
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 _CACHE_LINE = 64
+_of_thread = threading.local()
 
 
 def aligned(dtype: DTypeLike, *shape: int) -> NDArray[Any]:
@@ -28,3 +30,10 @@ class Scratch:
         if kept is None or kept.shape[-1] < shape[-1]:
             kept = self._arrays[key] = aligned(dtype, *shape)
         return kept
+
+
+def thread_scratch() -> Scratch:
+    """The one that lasts as long as this thread does. Only small arrays belong in it."""
+    if not hasattr(_of_thread, "scratch"):
+        _of_thread.scratch = Scratch()
+    return cast(Scratch, _of_thread.scratch)
