@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from pyeegent.kernels.cpu import lanes
 from pyeegent.kernels.cpu.jit import inlined, lean_kernel
 from pyeegent.kernels.cpu.lanes import BITS
-from pyeegent.kernels.cpu.rank_lanes import HIGH, LOW, RANK, WORDS, copy_record
+from pyeegent.kernels.cpu.rank_lanes import COPIED, HIGH, LOW, RANK, WORDS, copy_records
 from pyeegent.kernels.cpu.ranks import Records
 from pyeegent.kernels.cpu.sorting import Tags
 
@@ -27,8 +27,8 @@ SETS = BITS + 1
 def lay_out(records: Records, work: Tags, count: int, m: int, table: Records) -> None:
     """Copy the m + 1 records of each template that `rank_pool` has found, one after the other."""
     for i in range(count):
-        for k in range(m + 1):
-            copy_record(table, i * (m + 1) + k, records, work[0, _at(i)] + k)
+        for k in range(0, m + 1, COPIED):
+            copy_records(table, i * (m + 1) + k, records, work[0, _at(i)] + k)
 
 
 @inlined
@@ -71,6 +71,20 @@ def _count_edge(
     return lanes.total(short), lanes.total(long)
 
 
+@inlined
+def _count_whole(
+    table: Records, sets: Words, marks: Words, begin: int, end: int
+) -> tuple[int, int]:
+    """For m = 2, the matches of the templates `begin` up to `end` with all of the block's."""
+    short, long = 0, lanes.first_members(0)
+    for row in range(begin * 3 * WORDS, end * 3 * WORDS, 3 * WORDS):
+        close, count = _matching(table, sets, marks, row, np.int64(1))
+        short += count
+        close = lanes.both(close, _matching(table, sets, marks, row, np.int64(2))[0])
+        long = lanes.add_members(long, close)
+    return short, lanes.total(long)
+
+
 @lean_kernel
 def count_bitsets(
     table: Records, sets: Words, marks: Words, begin: int, end: int
@@ -81,7 +95,7 @@ def count_bitsets(
     `marks` is (m + 1) x 2 (ranks // 32 + 1).
     """
     m = len(marks) - 1
-    stride, long = (m + 1) * WORDS, lanes.first_members(0)
+    stride = (m + 1) * WORDS
     matches_m = matches_m1 = query = whole = 0
     _mark(table, marks[0], begin * stride + RANK, end * stride, stride, begin)
     for first in range(begin, end, BITS):
@@ -104,16 +118,16 @@ def count_bitsets(
             query += 1
         while whole < first and table[_at(whole * stride + HIGH)] <= most:
             whole += 1
-        if m == 2:  # the usual m gets its own code, and needs no intersection for its first count
-            for row in range(whole * 3 * WORDS, first * 3 * WORDS, 3 * WORDS):
-                close, count = _matching(table, sets, marks, row, np.int64(1))
-                matches_m += count
-                close = lanes.both(close, _matching(table, sets, marks, row, np.int64(2))[0])
-                long = lanes.add_members(long, close)
-        for top, bottom in ((query, whole if m == 2 else first), (first, stop)):
-            if m == 2:
-                edge = _count_edge(table, sets, marks, top, bottom, first, stop, np.int64(2))
+        for top, through, bottom in ((query, whole, first), (first, first, stop)):
+            if m == 2:  # the usual m gets its own code, and a shorter way where no edge is near
+                if bottom == stop and table[_at(first * stride + HIGH)] <= most:
+                    through = stop
+                short, long = _count_whole(table, sets, marks, through, bottom)
+                if bottom == stop:  # each pair came twice, and each template met itself
+                    short, long = (short - bottom + through) // 2, (long - bottom + through) // 2
+                edge = _count_edge(table, sets, marks, top, through, first, stop, np.int64(2))
             else:
+                short = long = 0
                 edge = _count_edge(table, sets, marks, top, bottom, first, stop, m)
-            matches_m, matches_m1 = matches_m + edge[0], matches_m1 + edge[1]
-    return matches_m, matches_m1 + lanes.total(long)
+            matches_m, matches_m1 = matches_m + short + edge[0], matches_m1 + long + edge[1]
+    return matches_m, matches_m1

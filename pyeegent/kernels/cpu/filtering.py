@@ -54,6 +54,19 @@ def _advance(
     return types.none(lines, types.int64, sections, states, types.int64, types.int64), generate
 
 
+@intrinsic
+def _copy_line(typing: Any, lines: Any, target: Any, source: Any) -> Any:
+    def generate(context: Any, b: Any, signature: Any, values: Any) -> Any:
+        to, start = (
+            address(context, b, lines, values[0], b.mul(t, t.type(ROWS)), _of("float64", ROWS))
+            for t in values[1:]
+        )
+        b.store(b.load(start, align=8), to, align=8)
+        return context.get_dummy_value()
+
+    return types.none(lines, types.int64, types.int64), generate
+
+
 @lean_kernel
 def filter_rows(
     block: Block,
@@ -75,14 +88,14 @@ def filter_rows(
     inner = (len(lines) - length) // 2
     first, last = inner - padding, inner + length + padding - 1
     for top in range(0, count, ROWS):
+        rows = min(ROWS, count - top)
         for lane in range(ROWS):
-            lines[_at(first), _at(lane)] = means[_at(min(top + lane, count - 1))]
+            lines[_at(first), _at(lane)] = means[_at(top + lane)] if lane < rows else 0
         for t in range(first + 1, last + 1):
-            for lane in range(ROWS):
-                lines[_at(t), _at(lane)] = lines[_at(first), _at(lane)]
-        for row in range(top, min(top + ROWS, count)):
-            for t in range(length):
-                lines[_at(inner + t), _at(row - top)] = block[_at(row), _at(t)]
+            _copy_line(lines, t, first)
+        for t in range(length):
+            for lane in range(rows):
+                lines[_at(inner + t), _at(lane)] = block[_at(top + lane), _at(t)]
         end = 0
         for each in range(len(filters)):
             begin, end, reach = end, end + filters[_at(each), 0], filters[_at(each), 1]
@@ -104,9 +117,9 @@ def filter_rows(
                         )
                 for t in range(start, stop, direction):
                     _advance(lines, t, sections, states, begin, end)
-        for row in range(top, min(top + ROWS, count)):
-            for t in range(length):
-                out[_at(row), _at(t)] = lines[_at(inner + t), _at(row - top)]
+        for t in range(length):
+            for lane in range(rows):
+                out[_at(top + lane), _at(t)] = lines[_at(inner + t), _at(lane)]
 
 
 def filter_in_lanes(block: Block, filters: Sequence[Filter], padding: int) -> Block:

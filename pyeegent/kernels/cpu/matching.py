@@ -16,7 +16,7 @@ from pyeegent.kernels.cpu.bitsets import SETS, count_bitsets, lay_out
 from pyeegent.kernels.cpu.counting import count_pools
 from pyeegent.kernels.cpu.families import FIRST_POOL, STOP_POOL, Families
 from pyeegent.kernels.cpu.lanes import BITS, LANES
-from pyeegent.kernels.cpu.rank_lanes import BLOCK, PICKED, WORDS
+from pyeegent.kernels.cpu.rank_lanes import BLOCK, COPIED, PICKED, WORDS
 from pyeegent.kernels.cpu.ranks import SPARE, Records, rank_pool
 from pyeegent.kernels.cpu.scratch import Scratch, thread_scratch
 from pyeegent.kernels.cpu.sorting import Floats, Tags, sort_families
@@ -121,7 +121,7 @@ def _count_by_sets(
     records: Records, work: Tags, count: int, size: int, m: int, threads: int, scratch: Scratch
 ) -> Any:
     """Both counts of a ranked pool of `count` templates and `size` samples."""
-    table = scratch.at_least("table", records.dtype, size * (m + 1) * WORDS)
+    table = scratch.at_least("table", records.dtype, (size * (m + 1) + COPIED) * WORDS)
     lay_out(records, work, count, m, table)
     threads, words = threads if size >= _THREADS_FROM else 1, 2 * (size // 32 + 1)
 

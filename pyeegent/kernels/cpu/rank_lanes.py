@@ -6,12 +6,14 @@ end), and its own rank twice, so that one load broadcasts it. Arrays of records 
 
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
 from pyeegent.kernels.cpu.lanes import (
+    HAS_AVX2,
     HAS_AVX512,
     _call,
     _of,
@@ -25,13 +27,12 @@ from pyeegent.kernels.cpu.lanes import (
 LOW, HIGH, RANK, WORDS = 0, 1, 2, 4
 PICKED = 8  # samples that `pick` looks at
 QUERIES, CANDIDATES = 16, 8  # samples on either side of `count_reached`
+COPIED = 4
 BLOCK = 32 if HAS_AVX512 else 16  # templates that are compared at once
 
 _BYTE, _INT, _LONG = (ir.IntType(bits) for bits in (8, 32, 64))
 # Row k lists the bits of k that are set.
-_SET_BITS = bytearray(
-    lane for k in range(2**PICKED) for lane in sorted(range(PICKED), key=lambda x: not k >> x & 1)
-)
+_SET_BITS = np.argsort(~np.arange(2**PICKED)[:, None] >> np.arange(PICKED) & 1, kind="stable")
 
 
 @intrinsic
@@ -55,15 +56,23 @@ def append(typing: Any, out: Any, filled: Any, source: Any, offset: Any, picked:
     """
 
     def generate(context: Any, b: Any, signature: Any, values: Any) -> Any:
-        kind, order = _of(str(out.dtype), PICKED), ir.VectorType(_BYTE, PICKED)
-        table = context.insert_unique_const(b.module, "bits", cgutils.make_bytearray(_SET_BITS))
+        kind, order = _of(str(out.dtype), PICKED), _of("int32", PICKED)
+        listed = cgutils.make_bytearray(_SET_BITS.astype(np.int32).tobytes())
+        table = context.insert_unique_const(b.module, "bits", listed)
+        table.align = 32
         row = b.gep(b.bitcast(table, order.as_pointer()), [values[4]], source_etype=order)
-        lanes = b.zext(b.load(row, align=1), _of("int32", PICKED))
-        moved = loaded = b.load(address(context, b, source, values[2], values[3], kind), align=1)
-        for k in map(_INT, range(PICKED)):  # the compiler makes one permutation of this
-            moved = b.insert_element(
-                moved, b.extract_element(loaded, b.extract_element(lanes, k)), k
-            )
+        lanes = b.load(row, align=32)
+        if HAS_AVX2 and out.dtype.bitwidth == 32:
+            loaded = b.load(address(context, b, source, values[2], values[3], order), align=1)
+            signature = ir.FunctionType(order, [order, order])
+            permute = cgutils.get_or_insert_function(b.module, signature, "llvm.x86.avx2.permd")
+            moved = b.bitcast(b.call(permute, [loaded, lanes]), kind)
+        else:
+            moved = kind(None)
+            for k in map(_INT, range(PICKED)):
+                place = b.add(values[3], b.zext(b.extract_element(lanes, k), _LONG))
+                item = b.load(address(context, b, source, values[2], place, kind.element))
+                moved = b.insert_element(moved, item, k)
         b.store(moved, address(context, b, out, values[0], values[1], kind), align=1)
         return b.ctpop(values[4])
 
@@ -131,48 +140,50 @@ def put_records(
 ) -> Any:
     """Write the records of PICKED ranks from `rank` on, and give the last one's lower end.
 
-    Their `places` and `highs` lie at those flat offsets of `work`. Their lower ends are the
-    running maximum of what lies at `ended`, from `low` on.
+    Their `places` and `highs` lie at those flat offsets of `work`. Their lower ends are the running
+    maximum of what lies at `ended`, from `low` on.
     """
-    kind, words = _of("uint32", PICKED), _of(str(records.dtype), PICKED)
-    whole = ir.IntType(WORDS * records.dtype.bitwidth)
+    bits, kind = records.dtype.bitwidth, _of("uint32", PICKED)
+    pairs, record = _of(f"uint{2 * bits}", PICKED), ir.IntType(WORDS * bits)
 
     def generate(context: Any, b: Any, signature: Any, values: Any) -> Any:
-        def at(offset: Any, loaded: Any) -> Any:
-            return b.load(address(context, b, work, values[1], offset, loaded), align=1)
+        def paired(first: Any, second: Any) -> Any:
+            return b.or_(b.zext(first, pairs), b.shl(b.zext(second, pairs), pairs([bits] * PICKED)))
 
-        lows, tops = (b.trunc(at(offset, kind), words) for offset in values[3:5])
+        lows, tops = (
+            b.load(address(context, b, work, values[1], offset, kind), align=1)
+            for offset in values[3:5]
+        )
         for shift in 1, 2, 4:
-            earlier = [k - shift if k >= shift else PICKED for k in range(PICKED)]
-            lows = _call(
-                b, "umax", lows, b.shuffle_vector(lows, words(None), lane_numbers(earlier))
-            )
-        first, least = (_spread(b, b.trunc(x, words.element), PICKED) for x in values[5:])
-        lows, ranks = _call(b, "umax", lows, least), b.add(first, words(list(range(PICKED))))
-        ranges = b.shuffle_vector(lows, tops, lane_numbers(range(2 * PICKED)))
-        ranks = b.shuffle_vector(ranks, ranks, lane_numbers(range(2 * PICKED)))
-        woven = [k + PICKED * word for k in range(PICKED) for word in range(WORDS)]
-        packed = b.shuffle_vector(ranges, ranks, lane_numbers(woven))
-        packed = b.bitcast(packed, ir.VectorType(whole, PICKED))
+            earlier = lane_numbers([max(k - shift, 0) for k in range(PICKED)])
+            lows = _call(b, "umax", lows, b.shuffle_vector(lows, lows, earlier))
+        last = b.extract_element(lows, _INT(PICKED - 1))
+        lows = _call(b, "umax", lows, _spread(b, values[6], PICKED))
+        ranks = b.add(_spread(b, values[5], PICKED), lane_numbers(range(PICKED)))
+        woven = lane_numbers([k + half for k in range(PICKED) for half in (0, PICKED)])
+        packed = b.shuffle_vector(paired(lows, tops), paired(ranks, ranks), woven)
+        packed = b.bitcast(packed, ir.VectorType(record, PICKED))
         for k in range(PICKED):
-            place = b.zext(at(b.add(values[2], _LONG(k)), _INT), _LONG)
-            target = _word_at(context, b, records, values[0], place, _LONG(0), whole)
+            place = b.load(address(context, b, work, values[1], b.add(values[2], _LONG(k)), _INT))
+            target = _word_at(
+                context, b, records, values[0], b.zext(place, _LONG), _LONG(0), record
+            )
             b.store(b.extract_element(packed, _INT(k)), target, align=1)
-        return b.zext(b.extract_element(lows, _INT(PICKED - 1)), _LONG)
+        return b.select(b.icmp_unsigned(">", last, values[6]), last, values[6])
 
-    return types.int64(records, work, *[types.int64] * 5), generate
+    whole, word = types.int64, types.uint32
+    return word(records, work, whole, whole, whole, word, word), generate
 
 
 @intrinsic
-def copy_record(typing: Any, out: Any, index: Any, records: Any, source: Any) -> Any:
-    """Copy a record in one piece. Both places count records."""
-    kind = _of(str(out.dtype), WORDS)
+def copy_records(typing: Any, out: Any, index: Any, records: Any, source: Any) -> Any:
+    """Copy COPIED records in a row. Both places count records."""
+    kind = _of(str(out.dtype), COPIED * WORDS)
 
     def generate(context: Any, b: Any, signature: Any, values: Any) -> Any:
-        record = b.load(
-            _word_at(context, b, records, values[2], values[3], _LONG(0), kind), align=1
-        )
-        b.store(record, _word_at(context, b, out, values[0], values[1], _LONG(0), kind), align=1)
+        read = _word_at(context, b, records, values[2], values[3], _LONG(0), kind)
+        target = _word_at(context, b, out, values[0], values[1], _LONG(0), kind)
+        b.store(b.load(read, align=1), target, align=1)
         return context.get_dummy_value()
 
     return types.none(out, types.int64, records, types.int64), generate

@@ -66,12 +66,10 @@ def rank_pool(
     for rank in range(size):
         work[_ENDED, work[_HIGHS, _at(rank)]] = rank + 1
     lanes.fill(work, _PLACES * stride + size, end - begin)  # beyond all places
-    low = 0
+    low = np.uint32(0)
     for rank in range(0, size, PICKED):
-        places, ended, tops = (
-            _PLACES * stride + rank,
-            _ENDED * stride + rank,
-            _HIGHS * stride + rank,
+        places, ended, tops = _PLACES * stride, _ENDED * stride, _HIGHS * stride
+        low = rank_lanes.put_records(
+            records, work, places + rank, ended + rank, tops + rank, rank, low
         )
-        low = rank_lanes.put_records(records, work, places, ended, tops, rank, low)
     return count

@@ -95,6 +95,8 @@ def sort_families(
         while gap > 1:
             gap = (gap * 5 // 11) | 1 if gap > 24 else 1
             for i in range(base + gap, filled):
+                if values[_at(i - gap)] <= values[_at(i)]:
+                    continue
                 sample, place, j = values[_at(i)], tags[PLACE, _at(i)], i
                 while j - gap >= base and values[_at(j - gap)] > sample:
                     values[_at(j)] = values[_at(j - gap)]
