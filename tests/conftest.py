@@ -3,7 +3,7 @@ from pathlib import Path
 
 import pytest
 
-from pyeegent.kernels.gpu.cupy_backend import find_device
+from pyeegent.kernels.gpu.machine import NoDeviceError, find_machine
 
 # Tests run in a scratch folder, so a relative path must be resolved now.
 _RECORDINGS = Path(os.environ["PYEEGENT_DATA"]).resolve() if "PYEEGENT_DATA" in os.environ else None
@@ -16,6 +16,14 @@ def recordings():
     return _RECORDINGS
 
 
-@pytest.fixture(params=["numba", "numpy", *["cupy"] * (find_device() is not None)])
+def _devices():
+    try:
+        find_machine()
+    except NoDeviceError:
+        return []
+    return ["cupy"]
+
+
+@pytest.fixture(params=["numba", "numpy", *_devices()])
 def backend(request):
     return request.param

@@ -44,7 +44,7 @@ def _spellings(option: str) -> list[str]:
 def _build_parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(prog="pyeegent", description="Entropy and networks of EEG.")
     parser.add_argument("--version", action="version", version=f"pyeegent {__version__}")
-    commands = parser.add_subparsers(required=True, metavar="{demo,info,entropy,run}")
+    commands = parser.add_subparsers(required=True, metavar="{demo,info,entropy,run,gpu}")
 
     def command(name: str, run: str, summary: str, reads: bool = True) -> argparse.ArgumentParser:
         """`run` names the function here that does the work, so that help need not import it."""
@@ -83,6 +83,7 @@ def _build_parser() -> argparse.ArgumentParser:
     whole.add_argument("--dry-run", action="store_true", help="check the study, and list its work")
     whole.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask scheduler")
     whole.add_argument(*_spellings("n_jobs"), metavar="N", type=int, help="threads (all cores)")
+    command("gpu", "gpu.run_gpu", "check a GPU's results and times against the CPU's", reads=False)
     return parser
 
 

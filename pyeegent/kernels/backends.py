@@ -87,14 +87,20 @@ def get_backend(
 
         return NumpyBackend(memory)
     from pyeegent.kernels.cpu.numba_backend import NumbaBackend
-    from pyeegent.kernels.gpu.cupy_backend import CupyBackend, find_device
+    from pyeegent.kernels.gpu import machine
 
-    if name != "numba" and (device := find_device()):
-        return CupyBackend(device, threads)
+    if name == "numba" or (name == "auto" and not machine.may_have_device()):
+        return NumbaBackend(threads)
+    from pyeegent.kernels.gpu.cupy_backend import CupyBackend
+
     if name == "cupy":
-        raise ValueError(
-            "backend='cupy' needs an NVIDIA GPU with its driver, and CuPy: pip install "
-            "cupy-cuda12x "
-            "(or cupy-cuda13x for CUDA 13). No device was found; backend='auto' uses the CPU."
-        )
-    return NumbaBackend(threads)
+        try:
+            machine.find_machine()
+        except machine.ForkedError:
+            pass  # the CPU takes over, with a warning
+        except machine.NoDeviceError as error:
+            raise ValueError(
+                f"backend='cupy' needs an NVIDIA GPU with its driver, and CuPy. {error} "
+                "backend='auto' uses the CPU."
+            ) from None
+    return CupyBackend(threads, choosing=name == "auto")

@@ -1,10 +1,8 @@
-"""The GPU back end: templates are compared on the device, and all else runs on the CPU."""
+"""The GPU back end. What it does not give to a device, or what a device fails at, the CPU does."""
 
-import importlib
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -12,91 +10,135 @@ from numpy.typing import NDArray
 
 from pyeegent._messages import warn
 from pyeegent.kernels.cpu.numba_backend import NumbaBackend
-from pyeegent.kernels.gpu.device import MOST_ROWS, Device, Request
-from pyeegent.kernels.pools import Indices, Pools, batches
+from pyeegent.kernels.gpu import machine, multiscale, pairs
+from pyeegent.kernels.gpu.choice import Chooser, Request, size_class
+from pyeegent.kernels.gpu.device import (
+    LARGEST_POOL,
+    LONGEST_SPAN,
+    MOST_ROWS,
+    MOST_SECTIONS,
+    Variant,
+)
+from pyeegent.kernels.gpu.verification import verify
+from pyeegent.kernels.pools import Indices, Pools
+from pyeegent.kernels.scales import Matches, Precision, RadiusRule, Scale, Signal
 from pyeegent.kernels.stretches import Block
 
-_TEMPLATES_PER_REQUEST = 2**20
+_POOLS_PER_REQUEST = 2**16
 
 
-def _count_on(device: Device, pools: Pools, m: int, radii: NDArray[np.floating]) -> Indices:
-    sizes, counts = pools.template_counts(m + 1), np.zeros((len(pools), 2), np.int64)
-    for first, stop in batches(sizes, _TEMPLATES_PER_REQUEST):
-        starts = pools.template_starts(m + 1, first, stop)
-        table = pools.samples[starts + pools.step * np.arange(m + 1)[:, None]]
-        counts[first:stop] = device.sums(
-            Request("count_matches", table, sizes[first:stop], radii[first:stop])
-        )
-    return counts
+def _in_requests(scales: Iterable[Scale]) -> Iterator[list[Scale]]:
+    """The scales may be made as they are drawn, and be too many to hold."""
+    some, pools = [], 0
+    for scale in scales:
+        some.append(scale)
+        pools += len(scale.layout)
+        if pools >= _POOLS_PER_REQUEST:
+            yield some
+            some, pools = [], 0
+    if some:
+        yield some
 
 
-def _sum_on(device: Device, tables: Sequence[Block], power: float) -> Block:
-    sizes = np.array([table.shape[1] for table in tables], np.int64)
-    request = Request(
-        "sum_memberships", np.hstack(tables), sizes, np.full(sizes.size, float(power))
-    )
-    return device.sums(request)[:, 0]
-
-
-@cache
-def find_device() -> Device | None:
-    """The CUDA device, if CuPy is installed and finds one."""
-    try:
-        cupy = importlib.import_module("cupy")
-        return Device(cupy) if cupy.cuda.runtime.getDeviceCount() else None
-    except Exception:  # CuPy without a driver raises errors of its own
-        return None
-
-
-@cache
-def _fault_of(device: Device) -> str | None:
-    """Why a device must not be used, from a small case with ties that the CPU runs too."""
-    rows, cpu = np.random.default_rng(0).integers(0, 9, (2, 300)) / 4, NumbaBackend()
-    try:
-        for dtype in "f4", "f8":
-            case = Pools.from_rows(rows.astype(dtype)), 2, np.array([0.5, 0.3], dtype)
-            if not np.array_equal(_count_on(device, *case), cpu.count_matches(*case)):
-                return "its counts differ from the CPU's"
-        if not np.allclose(_sum_on(device, [rows], 2), cpu.membership_sums([rows], 2), 1e-8, 0):
-            return "its fuzzy sums differ from the CPU's"
-    except Exception as error:
-        return f"{type(error).__name__}: {error}"
-    return None
+def _extent(sizes: Indices, *traits: Hashable) -> tuple[float, Hashable]:
+    """The pairs in pools of these sizes, and the traits of such work."""
+    pair_count = float(np.square(sizes, dtype=np.float64).sum()) / 2
+    return pair_count, (size_class(sizes.max()), size_class(sizes.sum()), *traits)
 
 
 class CupyBackend(NumbaBackend):
-    """Falls back on the CPU, with one warning, if the device is wrong or fails."""
+    """Gives a device all that it can do, or if `choosing` only what it has done faster.
 
-    def __init__(self, device: Device, threads: int = 1) -> None:
+    If the device is wrong or fails, the CPU takes over, with one warning.
+    """
+
+    def __init__(self, threads: int, choosing: bool) -> None:
         super().__init__(threads)
-        self._device: Device | None = device
-        self._falling_back = threading.Lock()
+        self._cpu = NumbaBackend(threads)
+        self._chooser = Chooser(threads) if choosing else None
+        self._fault: str | None = None
+        self._advice = ""
+        self._unwarned = threading.Lock()
+        if not choosing:  # else the CPU may do it all, and needs tasks that its threads can share
+            self.samples_per_task = 2**40
 
-    def _attempt(self, work: Callable[[Device], NDArray[Any]]) -> NDArray[Any] | None:
-        if (device := self._device) is None:
-            return None
+    def _attempt(self, request: Request, when_ready: Callable[[], object]) -> Any:
         try:
-            if not (fault := _fault_of(device)):
-                found = work(device)
-                self.name = "cupy"  # until now, only the CPU had run
-                return found
+            with machine.find_machine().lend() as device:
+                if self._fault is None:
+                    verify(device, request.kind, request.variant)
+                    when_ready()
+                    return request.on_device(device)
         except CancelledError:
             raise
-        except Exception as error:  # above all, OutOfMemoryError
-            fault = f"{type(error).__name__}: {error}"
-        with self._falling_back:
-            if self._device is not None:
-                self._device = None
-                warn(f"The GPU cannot be used ({fault}), so the CPU takes over.")
+        except machine.NoDeviceError as error:
+            if self._chooser is None:
+                self._fault = str(error)
+        except (MemoryError, ArithmeticError) as error:
+            self._fault = f"{type(error).__name__}: {error}"
+        except Exception as error:  # CuPy has many of its own, above all for a missing compiler
+            cause = " ".join(str(error).split())[:300]
+            self._advice = f" If a part of CUDA is missing: {machine.INSTALLING}"
+            self._fault = f"{type(error).__name__}: {cause}"
         return None
 
+    def _run(self, request: Request, fits: bool = True) -> Any:
+        usable = fits and request.variant.rows <= MOST_ROWS and self._fault is None
+        if usable and self._chooser is None:
+            found = self._attempt(request, lambda: None)
+            by_device = found is not None
+        elif usable and self._chooser is not None and machine.may_have_device():
+            found, by_device = self._chooser.run(request, self._attempt)
+        else:
+            found, by_device = None, False
+        if by_device:
+            self.name = "cupy"  # until now, only the CPU had run
+        if self._fault is not None and self._unwarned.acquire(blocking=False):
+            warn(f"The GPU cannot be used ({self._fault}), so the CPU takes over.{self._advice}")
+        return request.on_cpu() if found is None else found
+
+    def _match(
+        self, signal: Signal, scales: list[Scale], m: int, rule: RadiusRule, dtype: Precision
+    ) -> list[Matches]:
+        variant = Variant(np.dtype(dtype), m + 1)
+        sections = [len(each.sections) for scale in scales for each in scale.filters]
+        span = max(scale.layout.span for scale in scales)
+        filtering = map(size_class, (sum(sections), span, *signal.trials.shape))
+        sizes = np.concatenate([scale.layout.sizes for scale in scales])
+        request = Request(
+            "multiscale counts",
+            variant,
+            *_extent(sizes, *filtering, rule.basis, size_class(rule.size)),
+            lambda: list(self._cpu.match_scales(signal, scales, m, rule, dtype)),
+            lambda device: multiscale.match_scales(device, signal, scales, variant, rule),
+        )
+        fits = max(sections, default=0) <= MOST_SECTIONS and span <= LONGEST_SPAN
+        return self._run(request, fits and signal.trials.size <= LARGEST_POOL)
+
+    def match_scales(
+        self, signal: Signal, scales: Iterable[Scale], m: int, rule: RadiusRule, dtype: Precision
+    ) -> Iterator[Matches]:
+        for some in _in_requests(scales):
+            yield from self._match(signal, some, m, rule, dtype)
+
     def count_matches(self, pools: Pools, m: int, radii: NDArray[np.floating]) -> Indices:
-        # In very long pools the CPU visits few of the pairs, and the device would visit all.
-        suits = m < MOST_ROWS and (m > 2 or pools.sizes.max() < 800_000)
-        found = self._attempt(lambda device: _count_on(device, pools, m, radii)) if suits else None
-        return super().count_matches(pools, m, radii) if found is None else found
+        request = Request(
+            "counts",
+            Variant(pools.samples.dtype, m + 1),
+            # The CPU passes over more of the pairs as the radius shrinks.
+            *_extent(pools.sizes, size_class(float(radii.max()))),
+            lambda: self._cpu.count_matches(pools, m, radii),
+            lambda device: pairs.count_matches(device, pools, m, radii),
+        )
+        return self._run(request, pools.sizes.max() <= LARGEST_POOL)
 
     def membership_sums(self, tables: Sequence[Block], power: float) -> Block:
-        suits = len(tables[0]) <= MOST_ROWS
-        found = self._attempt(lambda device: _sum_on(device, tables, power)) if suits else None
-        return super().membership_sums(tables, power) if found is None else found
+        sizes = np.array([table.shape[1] for table in tables])
+        request = Request(
+            "fuzzy sums",
+            Variant(np.dtype(np.float64), len(tables[0])),
+            *_extent(sizes, power),
+            lambda: self._cpu.membership_sums(tables, power),
+            lambda device: pairs.membership_sums(device, tables, power),
+        )
+        return self._run(request, sizes.max() <= LARGEST_POOL)

@@ -1,87 +1,88 @@
-// Sums over pairs of templates, tile by tile. It includes no header, so that NVRTC alone builds it.
-// The host defines REAL (float or double), ROWS (samples in a template) and TILE (threads a block).
+// Sums over all pairs of a pool's templates. Their time does not depend on the samples' values.
 //
-// `table` is ROWS x width, one template a column. Block b compares the templates from jobs[4b], one
-// a thread, with those from jobs[4b+1] up to jobs[4b+2] that come after them. jobs[4b+3] numbers the
-// pool, and so its radius. The host keeps a job short enough for 32-bit counters, and adds the
-// blocks' results up in 64 bits.
+// The templates form tiles of TILE, which stand in a circle. Each tile meets itself and those up to
+// half way round, so all have the same work. That is dealt out to jobs of at most TILES_PER_JOB.
 
-struct Matches {
-    unsigned int shorter, longer;
-    REAL radius;
-    __device__ void add(REAL leading, REAL last) {
-        bool close = leading <= radius;
-        shorter += close;
-        longer += close && last <= radius;
+// Hand `sums` this thread's template, and then each one that it meets. Their samples are `lag` apart.
+template <class Value, class Sums>
+__device__ inline void visit_pairs(const Job& job, const Value* values, Index lag, Sums& sums) {
+    alignas(16) __shared__ Value tile[ROWS][TILE];
+    const int size = job.pool.size, tiles = (size + TILE - 1) / TILE, thread = threadIdx.x;
+    const int parts = tiles / 2 / TILES_PER_JOB + 1, own_tile = job.part / parts;
+    // Tiles that face each other must meet only once.
+    const int farthest = own_tile < tiles / 2 ? tiles / 2 : (tiles - 1) / 2;
+    const bool has_template = own_tile * TILE + thread < size;
+    if (has_template) {
+        const Value* own = values + job.position(own_tile * TILE + thread);
+#pragma unroll
+        for (int row = 0; row < ROWS; row++) sums.take(row, own[row * lag]);
     }
-};
-
-struct Memberships {
-    double sum, power;
-    __device__ void add(REAL leading, REAL last) {
-        double d = leading > last ? leading : last;
-        sum += exp(-(power == 2 ? d * d : power == 1 ? d : pow(d, power)));
-    }
-};
-
-// Hand each pair's largest difference over all samples but the last, and that of the last, to `sums`.
-template <class Sums>
-__device__ void visit_pairs(const REAL* table, long long width, const long long* job, Sums& sums) {
-    __shared__ REAL tile[ROWS][TILE];
-    const long long own = job[0] + threadIdx.x, stop = job[2];
-    REAL mine[ROWS];
-    for (int row = 0; row < ROWS; row++) mine[row] = own < stop ? table[row * width + own] : 0;
     // Every thread runs every round, also one without a template, as the barriers require.
-    for (long long base = job[1]; base < stop; base += TILE) {
-        if (base + threadIdx.x < stop)
-            for (int row = 0; row < ROWS; row++)
-                tile[row][threadIdx.x] = table[row * width + base + threadIdx.x];
+    for (int ahead = job.part % parts; ahead <= farthest; ahead += parts) {
+        const int first = (own_tile + ahead) % tiles * TILE;
+        const int count = size - first < TILE ? size - first : TILE;
+        if (thread < count) {
+            const Value* other = values + job.position(first + thread);
+            for (int row = 0; row < ROWS; row++) tile[row][thread] = other[row * lag];
+        }
         __syncthreads();
-        const int count = stop - base < TILE ? (int)(stop - base) : TILE;
-        for (int k = own < base ? 0 : (int)(own - base) + 1; k < count; k++) {
-            REAL leading = 0, last = 0;
-            for (int row = 0; row < ROWS; row++) {
-                leading = last > leading ? last : leading;
-                last = tile[row][k] - mine[row];
-                last = last < 0 ? -last : last;
-            }
-            sums.add(leading, last);
+        if (has_template && ahead > 0 && count == TILE) {  // fixed bounds allow wide loads
+#pragma unroll 4
+            for (int k = 0; k < TILE; k++) sums.meet(tile, k);
+        } else if (has_template) {
+            for (int k = ahead > 0 ? 0 : thread + 1; k < count; k++) sums.meet(tile, k);
         }
         __syncthreads();
     }
 }
 
-// The sum of one value from each thread, in a fixed order. Whole numbers below 2^53 stay exact.
-__device__ double block_sum(double value) {
-    __shared__ double partial[TILE];
-    partial[threadIdx.x] = value;
-    __syncthreads();
-    for (unsigned int half = TILE / 2; half > 0; half /= 2) {
-        if (threadIdx.x < half) partial[threadIdx.x] += partial[threadIdx.x + half];
-        __syncthreads();
+struct Matches {
+    Sample radius;
+    unsigned int shorter, longer;
+    Range ranges[ROWS];
+    __device__ void take(int row, Sample own) { ranges[row].surround(own, radius); }
+    __device__ void meet(const Sample (*tile)[TILE], int k) {
+        unsigned int close = 1;
+#pragma unroll
+        for (int row = 0; row < ROWS - 1; row++) close &= ranges[row].holds(tile[row][k]);
+        shorter += close;
+        longer += close & ranges[ROWS - 1].holds(tile[ROWS - 1][k]);
     }
-    const double total = partial[0];
-    __syncthreads();
-    return total;
-}
+};
 
+// Add to each pool's two counts: the pairs that match without their last sample, and with it.
 extern "C" __global__ void count_matches(
-    const REAL* table, long long width, const long long* jobs, const REAL* radii, double* out) {
-    const long long* job = jobs + 4LL * blockIdx.x;
-    Matches matches = {0, 0, radii[job[3]]};
-    visit_pairs(table, width, job, matches);
-    const double shorter = block_sum(matches.shorter), longer = block_sum(matches.longer);
+    Index first_block, const Pool* pools, Index count, const Run* runs, const Index* starts,
+    const Sample* samples, const double* radii, Count* counts) {
+    const Job job(first_block + blockIdx.x, pools, count, runs, starts);
+    Matches matches{stored(radii[job.number])};
+    visit_pairs(job, samples, job.pool.step, matches);
+    // A job has under 2^32 pairs, so one sum carries both counts.
+    const Count both = block_sum((Count)matches.shorter << 32 | matches.longer);
     if (threadIdx.x == 0) {
-        out[2LL * blockIdx.x] = shorter;
-        out[2LL * blockIdx.x + 1] = longer;
+        atomicAdd(counts + 2 * job.number, both >> 32);
+        atomicAdd(counts + 2 * job.number + 1, both & 0xffffffffULL);
     }
 }
 
+struct Memberships {
+    double power, sum, own[ROWS];
+    __device__ void take(int row, double value) { own[row] = value; }
+    __device__ void meet(const double (*tile)[TILE], int k) {
+        double d = 0;
+#pragma unroll
+        for (int row = 0; row < ROWS; row++) d = fmax(d, fabs(tile[row][k] - own[row]));
+        sum += exp(-(power == 2 ? d * d : power == 1 ? d : pow(d, power)));
+    }
+};
+
+// Each job's sum of exp(-d^power). The host adds them up, since atomic sums have no fixed order.
 extern "C" __global__ void sum_memberships(
-    const REAL* table, long long width, const long long* jobs, const REAL* powers, double* out) {
-    const long long* job = jobs + 4LL * blockIdx.x;
-    Memberships memberships = {0, powers[job[3]]};
-    visit_pairs(table, width, job, memberships);
+    Index first_block, const Pool* pools, Index count, const Run* runs, const Index* starts,
+    const double* table, Index width, double power, double* sums) {
+    const Index block = first_block + blockIdx.x;
+    Memberships memberships{power};
+    visit_pairs(Job(block, pools, count, runs, starts), table, width, memberships);
     const double sum = block_sum(memberships.sum);
-    if (threadIdx.x == 0) out[2LL * blockIdx.x] = sum;
+    if (threadIdx.x == 0) sums[block] = sum;
 }

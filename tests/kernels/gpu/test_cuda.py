@@ -1,15 +1,10 @@
 """The CUDA source and its host code without a GPU: compiled by NVRTC, and run on the CPU."""
 
-import contextlib
 import ctypes
-import functools
 import importlib.util
-import shutil
-import subprocess
+import platform
+import re
 import sys
-import tempfile
-import threading
-import types
 from pathlib import Path
 
 import numpy as np
@@ -18,201 +13,216 @@ import xarray as xr
 
 import pyeegent as pe
 from pyeegent.kernels.backends import get_backend
-from pyeegent.kernels.gpu import cupy_backend
-from pyeegent.kernels.gpu import device as cuda_device
+from pyeegent.kernels.filters import filter_mean_padded
+from pyeegent.kernels.gpu import cupy_backend, machine, pairs
+from pyeegent.kernels.gpu.device import COMPILER_OPTIONS, MOST_ROWS, TICKS, TILE, Variant
+from pyeegent.kernels.gpu.filters import Filtering, Trials
 from pyeegent.kernels.pools import Pools
+from pyeegent.kernels.scales import Signal
+from pyeegent.measures.multiscale.coarsening import Coarsening
 from tests import literal
-from tests.kernels.cpu.test_kernels import random_pools
-from tests.signals import ar1, ragged, trials
+from tests.analysis.entropy.test_entropy import CASES
+from tests.signals import REFERENCE, ar1, ragged, runs, trials
 
-pytestmark = pytest.mark.skipif(
-    sys.platform != "linux" or not shutil.which("g++"), reason="needs Linux and g++"
+
+def ran_on(result):
+    return pe.history(result)[-1].options["backend"]
+
+
+def assert_device_equals_cpu(data, **options):
+    on_device, on_cpu = (
+        pe.EntropyAnalysis(options, backend=name).run(data) for name in ("cupy", "numba")
+    )
+    assert (ran_on(on_device), ran_on(on_cpu)) == ("cupy", "numba")
+    xr.testing.assert_equal(on_device, on_cpu)
+    assert on_device.matches_m1.any()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs NVRTC's wheel for Linux")
+@pytest.mark.parametrize(
+    ("dtype", "rows", "architecture"),
+    [("f4", 3, "sm_86"), ("f4", 2, "sm_120"), ("f8", 1, "sm_90"), ("f8", MOST_ROWS, "sm_75")],
 )
-
-
-@pytest.mark.parametrize("architecture", ["sm_75", "sm_90"])
-@pytest.mark.parametrize(("dtype", "rows"), [("f4", 3), ("f8", 1), ("f8", cuda_device.MOST_ROWS)])
 def test_nvrtc_compiles_the_source_to_machine_code(dtype, rows, architecture):
-    folder = Path(
-        importlib.util.find_spec("nvidia.cuda_nvrtc").submodule_search_locations[0], "lib"
-    )
-    ctypes.CDLL(next(folder.glob("libnvrtc-builtins.so*")))
-    nvrtc, program, size = (
-        ctypes.CDLL(next(folder.glob("libnvrtc.so*"))),
-        ctypes.c_void_p(),
-        ctypes.c_size_t(),
-    )
-    source = cuda_device.cuda_source(np.dtype(dtype), rows).encode()
-    assert nvrtc.nvrtcCreateProgram(ctypes.byref(program), source, b"pairs.cu", 0, None, None) == 0
-    status = nvrtc.nvrtcCompileProgram(
-        program, 1, (ctypes.c_char_p * 1)(f"-arch={architecture}".encode())
-    )
-    nvrtc.nvrtcGetProgramLog(program, log := ctypes.create_string_buffer(2**16))
-    assert (status, log.value) == (0, b"")
-    nvrtc.nvrtcGetCUBINSize(program, ctypes.byref(size))
-    nvrtc.nvrtcGetCUBIN(program, code := ctypes.create_string_buffer(size.value))
-    assert b"count_matches\0" in code.raw and b"sum_memberships\0" in code.raw
+    package = importlib.util.find_spec("nvidia.cuda_nvrtc").submodule_search_locations[0]
+    ctypes.CDLL(next(Path(package, "lib").glob("libnvrtc-builtins.so*")))
+    nvrtc = ctypes.CDLL(next(Path(package, "lib").glob("libnvrtc.so*")))
+    program, size = ctypes.c_void_p(), ctypes.c_size_t()
+    source = Variant(np.dtype(dtype), rows).source().encode()
+    assert nvrtc.nvrtcCreateProgram(ctypes.byref(program), source, b"all.cu", 0, None, None) == 0
+    given = [*COMPILER_OPTIONS, "-ftz=true", f"-arch={architecture}"]
+    options = (ctypes.c_char_p * len(given))(*(x.encode() for x in given))
+    status = nvrtc.nvrtcCompileProgram(program, len(given), options)
+
+    def output(kind):
+        nvrtc[f"nvrtcGet{kind}Size"](program, ctypes.byref(size))
+        nvrtc[f"nvrtcGet{kind}"](program, buffer := ctypes.create_string_buffer(size.value))
+        return buffer.raw
+
+    assert (status, output("ProgramLog")) == (0, b"\0")
+    kernels = dict(re.findall(r"\.entry (\w+)(.*?)\n}", output("PTX").decode(), re.DOTALL))
+    assert len(kernels) == 6 and all(f"{name}\0".encode() in output("CUBIN") for name in kernels)
+    # An explicit rounding mode is what keeps the assembler from fusing, too.
+    assert "mul.rn.f64" in kernels["sweep"]
+    assert not re.search(r"fma\.|mad\.\w*\.?f64|(mul|add|sub)\.f64", kernels["sweep"])
 
 
-@functools.cache
-def build(source, name):
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "kernels.cu").write_text(source)
-        harness, library = Path(__file__).with_name("cuda_harness.cpp"), f"{folder}/kernels.so"
-        subprocess.run(
-            [
-                "g++",
-                "-O1",
-                "-fno-gnu-unique",
-                "-shared",
-                "-fPIC",
-                f"-DKERNEL={name}",
-                f"-I{folder}",
-                harness,
-                "-o",
-                library,
-            ],
-            check=True,
-        )
-        return ctypes.CDLL(library).launch
+def random_pools(seed, dtype):
+    """Pools of ragged, strided segments with ties, and the same segments as plain lists."""
+    rng = np.random.default_rng(seed)
+    samples = [
+        rng.integers(-2, 3, 1600),
+        rng.integers(-9, 9, 1600) / 10,
+        np.where(rng.random(1600) < 0.02, 1e9, ar1(1600, seed=seed)),
+        rng.choice([-0.3, 0.3, 0.1 + 0.2, 0.0, -0.0, 1e-17, -2e-17, 3e-17, -6e-17, 1e-30], 1600),
+    ][seed % 4].astype(dtype)
+    step, bounds = int(rng.integers(1, 5)), np.append(0, rng.integers(1, 6, 5).cumsum())
+    lengths = rng.integers(0, rng.choice([6, 200], bounds[-1]))
+    lengths[bounds[1:] - 1] += 1
+    starts = rng.integers(0, 700, bounds[-1])
+    segments = [samples[start::step][:n] for start, n in zip(starts, lengths, strict=True)]
+    radii = np.append(0.3, rng.choice([0, 0.1, 1, 2, rng.random(), 1e12, np.inf], 4)).astype(dtype)
+    lists = [segments[bounds[k] : bounds[k + 1]] for k in range(5)]
+    return Pools(samples, starts, lengths, bounds, step), lists, radii
 
 
-class OnDevice:
-    """Memory that the host code can reach only through CuPy's calls."""
-
-    def __init__(self, values):
-        self.values, self.shape = np.array(values, order="K"), np.shape(values)
-
-
-@pytest.fixture
-def gpu(monkeypatch):
-    """The calls of CuPy that the host code makes, with the kernels running in the harness."""
-    state = types.SimpleNamespace(free=2**30, launches=[], edit=lambda source: source)
-
-    def raw_kernel(source, name):
-        def launch(grid, block, arguments):
-            table, width, jobs, parameters, out = arguments
-            assert type(width) is np.int64 and jobs.values.dtype == np.int64
-            assert table.values.dtype == parameters.values.dtype and 0 < grid[0] == len(jobs.values)
-            assert all(x.values.flags.c_contiguous for x in (table, jobs, parameters, out))
-            table, *rest = (
-                ctypes.c_void_p(x.values.ctypes.data) for x in (table, jobs, parameters, out)
-            )
-            state.launches.append(grid[0])
-            assert (
-                build(state.edit(source), name)(
-                    *grid, *block, table, ctypes.c_longlong(width), *rest
-                )
-                == 0
-            )
-
-        return launch
-
-    class Device(contextlib.nullcontext):
-        mem_info = property(lambda self: (state.free, 2**30))
-
-    def asarray(values):
-        if values.nbytes > state.free:
-            raise MemoryError("Out of memory allocating")  # CuPy's OutOfMemoryError is one
-        return OnDevice(values)
-
-    runtime = types.SimpleNamespace(getDeviceCount=lambda: 1, getDevice=lambda: 0)
-    cupy = types.SimpleNamespace(
-        RawKernel=raw_kernel,
-        asarray=asarray,
-        asnumpy=lambda array: array.values.copy(),
-        zeros=lambda shape, dtype: OnDevice(np.zeros(shape, dtype)),
-        get_default_memory_pool=lambda: types.SimpleNamespace(free_bytes=lambda: 0),
-        cuda=types.SimpleNamespace(runtime=runtime, Device=Device),
-    )
-    device = cuda_device.Device(cupy)
-    monkeypatch.setattr(cupy_backend, "find_device", lambda: device)
-    return state
-
-
-@pytest.mark.parametrize("seed", range(16))
-def test_counts_equal_a_double_loop(gpu, seed):
-    pools, lists, m, radii = random_pools(seed, [np.float32, np.float64][seed % 2], stretch=4)
-    expected = [literal.count_matches_by_rows(x, m, r) for x, r in zip(lists, radii, strict=True)]
+@pytest.mark.parametrize(("dtype", "m"), [("f4", 2), ("f8", 2), ("f4", 1), ("f8", 3)])
+def test_counts_equal_a_double_loop(card, dtype, m):
     backend = get_backend("cupy")
-    np.testing.assert_array_equal(backend.count_matches(pools, m, radii), expected)
+    for seed in range(12):
+        pools, lists, radii = random_pools(seed, dtype)
+        expected = [
+            literal.count_matches_by_rows(x, m, radius) if max(map(len, x)) > m else (0, 0)
+            for x, radius in zip(lists, radii, strict=True)
+        ]
+        np.testing.assert_array_equal(backend.count_matches(pools, m, radii), expected, seed)
     assert backend.name == "cupy"
 
 
-def test_work_is_split_by_memory_by_launch_and_by_columns(gpu, monkeypatch):
-    monkeypatch.setattr(cuda_device, "_COLUMNS_PER_JOB", 256)
-    monkeypatch.setattr(cuda_device, "_PAIRS_PER_LAUNCH", 1e5)
-    gpu.free, x = 100_000, ar1(6, 900)
-    np.testing.assert_array_equal(
-        *(pe.measures.sample_entropy(x, backend=name, n_jobs=1) for name in ("cupy", "numba"))
+def test_each_pair_is_met_once_whatever_the_number_of_tiles(card):
+    card.checked = False
+    sizes = np.add.outer(TILE * np.array([1, 2, 3, 4, 31, 32, 33, 34, 64, 65]), [-1, 0, 1]).ravel()
+    pools = Pools(np.zeros(sizes.max() + 2, "f4"), 0 * sizes, sizes + 2, np.arange(sizes.size + 1))
+    counts = get_backend("cupy").count_matches(pools, 2, np.zeros(sizes.size, "f4"))
+    np.testing.assert_array_equal(counts.T, [sizes * (sizes - 1) // 2] * 2)
+
+
+def test_counts_pass_32_bits(card):
+    """Starting near the limit spares the billions of pairs."""
+    card.cupy.zeros = lambda size, dtype: card.cupy.asarray(
+        np.full(size, 2**32 - 5, dtype), blocking=True
     )
-    assert len(gpu.launches) > 20
+    with machine.find_machine().lend() as device:
+        counts = pairs.count_matches(device, Pools.from_rows(np.ones((1, 302))), 2, np.ones(1))
+    assert counts.tolist() == [[2**32 - 5 + 300 * 299 // 2] * 2]
 
 
-@pytest.mark.parametrize(
-    "options", [{}, {"method": "fuzzen"}, {"method": "fuzzen", "m": 3, "n": 1.5}]
-)
-def test_auto_uses_the_device_unless_forbidden_and_the_history_says_so(gpu, options):
-    analysis = pe.EntropyAnalysis(options, toi=[0, 0.6], timescales=[1, 3], n_jobs=3)
-    on_gpu, on_cpu = (
-        pe.EntropyAnalysis(analysis.options, allowgpu=x).run(ragged()) for x in (True, False)
+def test_floats_too_tiny_for_the_device_are_still_told_apart(card):
+    tiny = np.random.default_rng(0).integers(-4, 5, (1, 200)) * np.float32(1e-45)
+    tiny, radius = tiny.astype("f4"), np.float32(3e-45)
+    counts = get_backend("cupy").count_matches(Pools.from_rows(tiny), 2, np.array([radius]))
+    np.testing.assert_array_equal(counts[0], literal.count_matches_by_rows(tiny, 2, radius))
+    data = trials(4, ["Fz"]) * 1e-44
+    data[0, 0], data[0, 0, :2] = 0, [1, -1]  # outside the window, it sets the unit
+    assert_device_equals_cpu(data, timescales=[1, 2], toi=0.4, filtmethod="no")
+
+
+def test_the_longest_template_runs_on_the_device_and_a_longer_one_on_the_cpu(card):
+    x = np.sin(np.arange(400) / 3) + ar1(400) / 30
+    for m, name in (MOST_ROWS - 1, "cupy"), (MOST_ROWS, "numba"):
+        backend = get_backend("cupy")
+        found = pe.measures.sample_entropy(x, m, backend=backend)
+        assert found == pytest.approx(literal.sample_entropy([x], m, 0.2 * x.std()), 1e-14)
+        assert backend.name == name
+
+
+@pytest.mark.parametrize("padding", [0, 3, 700])
+@pytest.mark.parametrize("budget", [1e9, 30_000])
+def test_filters_equal_scipy_to_the_last_bit(card, padding, budget):
+    rows = ar1(2, 2 * TICKS + 50) + 3
+    rows[1, [0, 2, 5, 9, 40, 300, -1]] = np.nan
+    signal = Signal(rows, np.zeros(2, int), padding)
+    designs = [("lp", 2), ("bp", 1), ("bp", 3), ("hp", 7), ("bp", 30)]
+    chains = [Coarsening("filtskip", *design).filters for design in designs]
+    with machine.find_machine().lend() as device:
+        filtering = Filtering(device, signal, chains, budget)
+        planes = filtering.run(device, Variant(np.dtype("f4"), 3), Trials.of(device, signal))
+        planes = device.fetch(planes).reshape(-1, *rows.shape)
+    for plane, chain in zip(planes, chains, strict=True):
+        for found, row in zip(plane, rows, strict=True):
+            for run in runs(row):
+                expected = filter_mean_padded(row[None, run], chain, signal.padding_for(chain))[0]
+                if platform.machine() == "x86_64":
+                    np.testing.assert_array_equal(found[run], expected)
+                else:  # SciPy's own wheels fuse there
+                    np.testing.assert_allclose(found[run], expected, atol=1e-11)
+
+
+COARSENINGS = [{"filtmethod": x} for x in ("lp", "hp", "bp", "no")]
+COARSENINGS.append({"coarsegrainmethod": "pointavg"})
+RADII = [{"recompute_r": x} for x in ("perscale_toi_sp", "perscale_toi", "per_scale", "per_toi")]
+RADII.append({"tolerance": 1.5})
+
+
+@pytest.mark.filterwarnings("ignore:The entropy is NaN")
+@pytest.mark.parametrize("seed", range(50))
+def test_results_equal_those_of_the_cpu_on_ragged_trials_with_gaps(card, seed):
+    rng, data = np.random.default_rng(seed), ragged(5, seed=seed)
+    data[2, 0, rng.integers(80, 200, 4)] = data[0, 1] = np.nan
+    options = COARSENINGS[seed % 5] | RADII[seed // 5 % 5]
+    options |= [{}, {"groupby": "condition"}, {"keeptrials": True}][rng.integers(3)]
+    options |= {"toi": [-0.1, 0.3, 0.9], "timwin": 0.6} if seed < 25 else {}
+    options |= {"m": int(rng.choice([2, 3] if "tolerance" in options else [1, 2]))}
+    options |= {"timescales": [1, *rng.choice(range(2, 25), 2, replace=False)], "minsamples": 10}
+    options |= {"polyremoval": int(rng.integers(-1, 3)), "n_jobs": int(rng.integers(1, 4))}
+    assert_device_equals_cpu(data, **options)
+
+
+def test_channels_and_runs_that_share_tables_keep_their_own_results(card, monkeypatch):
+    monkeypatch.setattr(cupy_backend, "_POOLS_PER_REQUEST", 7)
+    data = trials(6, list("ABCD"))
+    data[1, 2, 30] = np.nan  # outside the windows, so that only the filter differs
+    assert_device_equals_cpu(data, toi=[0.2, 0.5], timescales="1:6", minsamples=20, n_jobs=1)
+
+
+@pytest.mark.parametrize("name", CASES)
+def test_equals_the_matlab_toolbox(card, name, request):
+    card.checked, case = False, CASES[name]
+    real = case["input"].startswith("data/")
+    folder = request.getfixturevalue("recordings") if real else REFERENCE
+    data = pe.read(folder / case["input"].removeprefix("data/"))
+    found, on_cpu = (
+        pe.ft_entropyanalysis(case["cfg"] | {"backend": x}, data) for x in ("cupy", "numba")
     )
-    xr.testing.assert_allclose(on_gpu, on_cpu, rtol=1e-8)
-    assert [pe.history(x)[-1].options["backend"] for x in (on_gpu, on_cpu)] == ["cupy", "numba"]
+    assert ran_on(found) == "cupy"
+    np.testing.assert_allclose(found.sampen, case["sampen"], rtol=0, atol=5e-4)
+    xr.testing.assert_equal(found, on_cpu)
 
 
-def test_requests_from_several_threads_share_a_launch(gpu):
-    backend, device, rows = get_backend("cupy"), cupy_backend.find_device(), ar1(3, 1, 100)
-    backend.count_matches(Pools.from_rows(rows[0]), 2, np.ones(1))
-    gpu.launches.clear()
-    found = {}
-
-    def count(k):
-        found[k] = backend.count_matches(Pools.from_rows(rows[k]), 2, np.ones(1))[0].tolist()
-
-    threads = [threading.Thread(target=count, args=[k]) for k in range(3)]
-    with device._busy:
-        for thread in threads:
-            thread.start()
-        while len(device._waiting) < 3 and all(thread.is_alive() for thread in threads):
-            threads[0].join(0.01)
-    for thread in threads:
-        thread.join()
-    assert gpu.launches == [3]
-    assert found == {k: list(literal.count_matches(rows[k], 2, 1)) for k in range(3)}
-
-
-@pytest.mark.parametrize(
-    ("fault", "message"),
-    [
-        (
-            {"edit": lambda source: source.replace("leading <= radius", "leading < radius")},
-            "counts differ",
-        ),
-        (
-            {
-                "edit": lambda source: source.replace(
-                    "__syncthreads();\n        const int", "const int"
-                )
-            },
-            "counts differ",
-        ),
-        ({"free": 20_000}, "Out of memory"),
-    ],
-    ids=["wrong comparison", "missing barrier", "out of memory"],
-)
-def test_a_faulty_device_hands_over_to_the_cpu_with_one_warning(gpu, fault, message):
-    vars(gpu).update(fault)
-    with pytest.warns(UserWarning, match=message) as caught:
-        found = pe.EntropyAnalysis(timescales=1, backend="cupy").run(trials())
-    assert len(caught) == 1
-    xr.testing.assert_identical(
-        found, pe.EntropyAnalysis(timescales=1, backend="numba").run(trials())
+@pytest.mark.parametrize("n", [1, 2, 1.5])
+def test_fuzzy_entropy_equals_the_literal_method(card, n):
+    x, backend = ar1(2, 270), get_backend("cupy")
+    expected = [literal.fuzzy_entropy([row], 3, 0.2 * row.std(), n) for row in x]
+    np.testing.assert_allclose(
+        pe.measures.fuzzy_entropy(x, 3, n=n, backend=backend), expected, 1e-11
     )
+    assert backend.name == "cupy"
 
 
-def test_without_a_device_auto_is_the_cpu_and_cupy_an_error(monkeypatch):
-    monkeypatch.setattr(cupy_backend, "find_device", lambda: None)
-    assert get_backend("auto").name == "numba"
-    with pytest.raises(ValueError, match="pip install cupy-cuda12x"):
-        pe.EntropyAnalysis(backend="cupy").run(trials())
+def test_the_trials_go_once_and_only_radii_and_counts_come_back(card, monkeypatch):
+    options = {"toi": [0, 0.2, 0.4], "timescales": "1:10", "minsamples": 20, "backend": "cupy"}
+    pe.EntropyAnalysis(options, n_jobs=1).run(trials())
+    monkeypatch.setattr(cupy_backend.NumbaBackend, "match_scales", None)
+    traffic = []
+    for labels in ["A"], ["A", "B", "C"]:
+        card.forget()
+        pe.EntropyAnalysis(options, n_jobs=1).run(trials(12, labels))
+        traffic.append([sum(card.sent), sum(card.fetched), len(card.launches)])
+    sent, fetched, launches = np.diff(traffic, axis=0)[0] / 2
+    assert 12 * 193 * 8 <= sent < 12 * 193 * 8 + 300
+    assert fetched == 3 * sum(range(11)) * 3 * 8
+    assert launches == 6
+
+    card.forget()
+    pe.EntropyAnalysis(options, n_jobs=3).run(trials(12, ["A"]))  # in several tasks
+    assert len(card.fetched) > 2 and card.sent.count(12 * 193 * 8) == 1
