@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from pyeegent.kernels.cpu import lanes
+from pyeegent.kernels.cpu import lanes, set_lanes
+from pyeegent.kernels.cpu.codegen import BITS
 from pyeegent.kernels.cpu.jit import inlined, lean_kernel
-from pyeegent.kernels.cpu.lanes import BITS
 from pyeegent.kernels.cpu.rank_lanes import COPIED, HIGH, LOW, RANK, WORDS, copy_records
 from pyeegent.kernels.cpu.ranks import Records
 from pyeegent.kernels.cpu.sorting import Tags
@@ -39,16 +39,16 @@ def _mark(ranks: Records, marks: Words, first: int, stop: int, stride: int, base
     for i in range(first, stop, stride):
         marks[_at(2 * (ranks[_at(i)] >> 5))] |= 1 << (ranks[_at(i)] & 31)
     for word in range(0, marks.size, 2):
-        base += lanes.count_bits(marks[_at(word)])
+        base += set_lanes.count_bits(marks[_at(word)])
         marks[_at(word + 1)] = base
 
 
 @inlined
 def _matching(table: Records, sets: Words, marks: Words, row: int, k: int) -> tuple[Any, int]:
     """The block's templates whose sample `k` matches that of a row, and how many they are."""
-    low = lanes.marks_below(marks, k * marks.shape[1], table[_at(row + k * WORDS + LOW)])
-    high = lanes.marks_below(marks, k * marks.shape[1], table[_at(row + k * WORDS + HIGH)])
-    return lanes.between(sets, low, high), high - low
+    low = set_lanes.marks_below(marks, k * marks.shape[1], table[_at(row + k * WORDS + LOW)])
+    high = set_lanes.marks_below(marks, k * marks.shape[1], table[_at(row + k * WORDS + HIGH)])
+    return set_lanes.between(sets, low, high), high - low
 
 
 @inlined
@@ -56,18 +56,18 @@ def _count_edge(
     table: Records, sets: Words, marks: Words, begin: int, end: int, first: int, stop: int, m: int
 ) -> tuple[int, int]:
     """The matches of the templates `begin` up to `end` with later ones in the block."""
-    short = long = lanes.first_members(0)
+    short = long = set_lanes.first_members(0)
     for i in range(begin, end):
         row = i * (m + 1) * WORDS
-        reach = min(lanes.marks_below(marks, 0, table[_at(row + HIGH)]), stop)
-        close = lanes.first_members(reach - first)
+        reach = min(set_lanes.marks_below(marks, 0, table[_at(row + HIGH)]), stop)
+        close = set_lanes.first_members(reach - first)
         if begin == first:
-            close = lanes.without(close, lanes.first_members(i + 1 - first))
+            close = set_lanes.without(close, set_lanes.first_members(i + 1 - first))
         for k in range(1, m):
             close = lanes.both(close, _matching(table, sets, marks, row, k)[0])
-        short = lanes.add_members(short, close)
+        short = set_lanes.add_members(short, close)
         close = lanes.both(close, _matching(table, sets, marks, row, m)[0])
-        long = lanes.add_members(long, close)
+        long = set_lanes.add_members(long, close)
     return lanes.total(short), lanes.total(long)
 
 
@@ -76,12 +76,12 @@ def _count_whole(
     table: Records, sets: Words, marks: Words, begin: int, end: int
 ) -> tuple[int, int]:
     """For m = 2, the matches of the templates `begin` up to `end` with all of the block's."""
-    short, long = 0, lanes.first_members(0)
+    short, long = 0, set_lanes.first_members(0)
     for row in range(begin * 3 * WORDS, end * 3 * WORDS, 3 * WORDS):
         close, count = _matching(table, sets, marks, row, np.int64(1))
         short += count
         close = lanes.both(close, _matching(table, sets, marks, row, np.int64(2))[0])
-        long = lanes.add_members(long, close)
+        long = set_lanes.add_members(long, close)
     return short, lanes.total(long)
 
 
@@ -101,16 +101,18 @@ def count_bitsets(
     for first in range(begin, end, BITS):
         stop = min(first + BITS, end)
         for k in range(1, m + 1):
-            base, lowest, place = (k - 1) * SETS, lanes.first_members(0), k * WORDS + RANK
+            base, lowest, place = (k - 1) * SETS, set_lanes.first_members(0), k * WORDS + RANK
             _mark(table, marks[k], first * stride + place, stop * stride, stride, base)
             for i in range(first, stop):
-                row = lanes.marks_below(marks, k * marks.shape[1], table[_at(i * stride + place)])
+                row = set_lanes.marks_below(
+                    marks, k * marks.shape[1], table[_at(i * stride + place)]
+                )
                 sets[_at((row + 1) * (BITS // 64))] = i - first  # noted where its set will be
-            lanes.store_set(sets, base, lowest)
+            set_lanes.store_set(sets, base, lowest)
             for row in range(base + 1, base + 1 + stop - first):
-                member = lanes.only_member(sets[_at(row * (BITS // 64))])
-                lowest = lanes.union(lowest, member)
-                lanes.store_set(sets, row, lowest)
+                member = set_lanes.only_member(sets[_at(row * (BITS // 64))])
+                lowest = set_lanes.union(lowest, member)
+                set_lanes.store_set(sets, row, lowest)
 
         # From `query` on, templates reach into this block; from `whole` on, through it.
         least, most = table[_at(first * stride + RANK)], table[_at((stop - 1) * stride + RANK)]

@@ -8,8 +8,8 @@ from numba import types
 from numba.core.cgutils import alloca_once_value, for_range
 from numba.extending import intrinsic
 
+from pyeegent.kernels.cpu.codegen import address, spread, vector_of
 from pyeegent.kernels.cpu.jit import lean_kernel
-from pyeegent.kernels.cpu.lanes import _of, _spread, address
 from pyeegent.kernels.cpu.scratch import aligned
 from pyeegent.kernels.filters import Filter
 from pyeegent.kernels.pools import Indices
@@ -27,7 +27,7 @@ def _advance(
 
     The arithmetic is that of the transposed direct form II, in SciPy's order of operations.
     """
-    kind = _of("float64", ROWS)
+    kind = vector_of("float64", ROWS)
 
     def generate(context: Any, b: Any, signature: Any, values: Any) -> Any:
         def item(array: int, row: Any, width: int, column: int, loaded: Any) -> Any:
@@ -38,7 +38,7 @@ def _advance(
         passed = alloca_once_value(b, b.load(line, align=8))
         with for_range(b, values[5], start=values[4]) as loop:
             b0, b1, b2, a1, a2 = (
-                _spread(b, b.load(item(2, loop.index, 6, k, kind.element)), ROWS)
+                spread(b, b.load(item(2, loop.index, 6, k, kind.element)), ROWS)
                 for k in (0, 1, 2, 4, 5)
             )
             near, far = (item(3, loop.index, 2 * ROWS, k * ROWS, kind) for k in range(2))
@@ -58,7 +58,9 @@ def _advance(
 def _copy_line(typing: Any, lines: Any, target: Any, source: Any) -> Any:
     def generate(context: Any, b: Any, signature: Any, values: Any) -> Any:
         to, start = (
-            address(context, b, lines, values[0], b.mul(t, t.type(ROWS)), _of("float64", ROWS))
+            address(
+                context, b, lines, values[0], b.mul(t, t.type(ROWS)), vector_of("float64", ROWS)
+            )
             for t in values[1:]
         )
         b.store(b.load(start, align=8), to, align=8)

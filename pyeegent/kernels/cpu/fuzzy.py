@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from pyeegent.kernels.cpu.codegen import LANES
 from pyeegent.kernels.cpu.exponentials import (
     BLANKS,
     LARGEST_EXPONENT,
@@ -15,7 +16,7 @@ from pyeegent.kernels.cpu.exponentials import (
     times,
 )
 from pyeegent.kernels.cpu.jit import lean_kernel
-from pyeegent.kernels.cpu.lanes import LANES, distance, load, total, zeros
+from pyeegent.kernels.cpu.lanes import distance, load, total, zeros
 from pyeegent.kernels.cpu.sweeps import swept_sum
 from pyeegent.kernels.pools import Indices, batches
 from pyeegent.kernels.stretches import Block

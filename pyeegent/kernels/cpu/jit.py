@@ -112,7 +112,7 @@ def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
 
 def lean_kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """As `kernel`, for one that makes no arrays. It compiles sooner, without their bookkeeping."""
-    return _compile(function, _nrt=False, no_cfunc_wrapper=True)
+    return _compile(function, _nrt=False)
 
 
 def kernel_or(portable: Callable[..., Any]) -> Callable[..., Callable[..., Any]]:

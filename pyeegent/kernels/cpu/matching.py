@@ -13,9 +13,9 @@ import numpy as np
 
 from pyeegent.kernels.cpu import ranges
 from pyeegent.kernels.cpu.bitsets import SETS, count_bitsets, lay_out
+from pyeegent.kernels.cpu.codegen import BITS, LANES
 from pyeegent.kernels.cpu.counting import count_pools
 from pyeegent.kernels.cpu.families import FIRST_POOL, STOP_POOL, Families
-from pyeegent.kernels.cpu.lanes import BITS, LANES
 from pyeegent.kernels.cpu.rank_lanes import BLOCK, COPIED, PICKED, WORDS
 from pyeegent.kernels.cpu.ranks import SPARE, Records, rank_pool
 from pyeegent.kernels.cpu.scratch import Scratch, thread_scratch

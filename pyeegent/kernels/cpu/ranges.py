@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyeegent.kernels.cpu import lanes
+from pyeegent.kernels.cpu.codegen import LANES
 from pyeegent.kernels.cpu.jit import inlined, kernel, lean_kernel
-from pyeegent.kernels.cpu.lanes import LANES
 from pyeegent.kernels.cpu.rank_lanes import HIGH, LOW, RANK, WORDS
 from pyeegent.kernels.cpu.ranks import Records
 from pyeegent.kernels.cpu.sorting import Tags

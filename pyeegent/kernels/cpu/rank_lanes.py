@@ -12,16 +12,16 @@ from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
-from pyeegent.kernels.cpu.lanes import (
+from pyeegent.kernels.cpu.codegen import (
     HAS_AVX2,
     HAS_AVX512,
-    _call,
-    _of,
-    _plain,
-    _spread,
-    _Vector,
+    Vector,
     address,
+    call,
     lane_numbers,
+    plain,
+    spread,
+    vector_of,
 )
 
 LOW, HIGH, RANK, WORDS = 0, 1, 2, 4
@@ -40,9 +40,9 @@ def pick(typing: Any, masks: Any, offset: Any, slot: Any) -> Any:
     """As bits, which of PICKED masks from the flat `offset` on have the bit of that number."""
 
     def generate(context: Any, b: Any, signature: Any, values: Any) -> Any:
-        kind = _of("uint32", PICKED)
+        kind = vector_of("uint32", PICKED)
         loaded = b.load(address(context, b, masks, values[0], values[1], kind), align=1)
-        signs = b.shl(loaded, _spread(b, b.sub(_INT(31), values[2]), PICKED))
+        signs = b.shl(loaded, spread(b, b.sub(_INT(31), values[2]), PICKED))
         return b.zext(b.bitcast(b.icmp_signed("<", signs, kind(None)), _BYTE), _LONG)
 
     return types.int64(masks, types.int64, types.uint32), generate
@@ -56,7 +56,7 @@ def append(typing: Any, out: Any, filled: Any, source: Any, offset: Any, picked:
     """
 
     def generate(context: Any, b: Any, signature: Any, values: Any) -> Any:
-        kind, order = _of(str(out.dtype), PICKED), _of("int32", PICKED)
+        kind, order = vector_of(str(out.dtype), PICKED), vector_of("int32", PICKED)
         listed = cgutils.make_bytearray(_SET_BITS.astype(np.int32).tobytes())
         table = context.insert_unique_const(b.module, "bits", listed)
         table.align = 32
@@ -85,16 +85,16 @@ def count_reached(typing: Any, counts: Any, values: Any, own: Any, others: Any, 
 
     That is, ``other - value <= radius``, which is False for NaN.
     """
-    result = _Vector("int32", QUERIES)
+    result = Vector("int32", QUERIES)
 
     def generate(context: Any, b: Any, signature: Any, given: Any) -> Any:
-        kind, found = _of(str(radius), QUERIES), given[0]
+        kind, found = vector_of(str(radius), QUERIES), given[0]
         queries = b.load(address(context, b, values, given[1], given[2], kind), align=1)
         for k in range(CANDIDATES):
             place = b.add(given[3], _LONG(k))
             other = b.load(address(context, b, values, given[1], place, kind.element))
-            gaps = b.fsub(_spread(b, other, QUERIES), queries)
-            close = b.fcmp_ordered("<=", gaps, _spread(b, given[4], QUERIES))
+            gaps = b.fsub(spread(b, other, QUERIES), queries)
+            close = b.fcmp_ordered("<=", gaps, spread(b, given[4], QUERIES))
             found = _add_one(b, found, _as_mask(b, close, found.type), given[2])
         return found
 
@@ -104,14 +104,14 @@ def count_reached(typing: Any, counts: Any, values: Any, own: Any, others: Any, 
 @intrinsic
 def same_counts(typing: Any, count: Any) -> Any:
     """QUERIES times the same int32."""
-    return _Vector("int32", QUERIES)(types.int32), _plain(lambda b, x: _spread(b, x, QUERIES))
+    return Vector("int32", QUERIES)(types.int32), plain(lambda b, x: spread(b, x, QUERIES))
 
 
 def _as_it_is(b: Any, vector: Any) -> Any:
     """Hide where integers came from. The optimiser would rewrite them into slower code."""
     bits = vector.type.count * vector.type.element.width
-    floats = b.bitcast(vector, _of("float32", bits // 32))
-    return b.bitcast(_call(b, "arithmetic.fence", floats), vector.type)
+    floats = b.bitcast(vector, vector_of("float32", bits // 32))
+    return b.bitcast(call(b, "arithmetic.fence", floats), vector.type)
 
 
 def _as_mask(b: Any, truths: Any, kind: Any) -> Any:
@@ -125,7 +125,7 @@ def _add_one(b: Any, counts: Any, mask: Any, small: Any) -> Any:
         return _as_it_is(b, b.sub(counts, mask))
     # With a 1 that it can see, the compiler would make two instructions of a masked addition.
     one = b.trunc(b.add(b.lshr(small, _LONG(62)), _LONG(1)), counts.type.element)
-    return _as_it_is(b, b.select(mask, b.add(counts, _spread(b, one, counts.type.count)), counts))
+    return _as_it_is(b, b.select(mask, b.add(counts, spread(b, one, counts.type.count)), counts))
 
 
 def _word_at(
@@ -143,8 +143,8 @@ def put_records(
     Their `places` and `highs` lie at those flat offsets of `work`. Their lower ends are the running
     maximum of what lies at `ended`, from `low` on.
     """
-    bits, kind = records.dtype.bitwidth, _of("uint32", PICKED)
-    pairs, record = _of(f"uint{2 * bits}", PICKED), ir.IntType(WORDS * bits)
+    bits, kind = records.dtype.bitwidth, vector_of("uint32", PICKED)
+    pairs, record = vector_of(f"uint{2 * bits}", PICKED), ir.IntType(WORDS * bits)
 
     def generate(context: Any, b: Any, signature: Any, values: Any) -> Any:
         def paired(first: Any, second: Any) -> Any:
@@ -156,10 +156,10 @@ def put_records(
         )
         for shift in 1, 2, 4:
             earlier = lane_numbers([max(k - shift, 0) for k in range(PICKED)])
-            lows = _call(b, "umax", lows, b.shuffle_vector(lows, lows, earlier))
+            lows = call(b, "umax", lows, b.shuffle_vector(lows, lows, earlier))
         last = b.extract_element(lows, _INT(PICKED - 1))
-        lows = _call(b, "umax", lows, _spread(b, values[6], PICKED))
-        ranks = b.add(_spread(b, values[5], PICKED), lane_numbers(range(PICKED)))
+        lows = call(b, "umax", lows, spread(b, values[6], PICKED))
+        ranks = b.add(spread(b, values[5], PICKED), lane_numbers(range(PICKED)))
         woven = lane_numbers([k + half for k in range(PICKED) for half in (0, PICKED)])
         packed = b.shuffle_vector(paired(lows, tops), paired(ranks, ranks), woven)
         packed = b.bitcast(packed, ir.VectorType(record, PICKED))
@@ -178,7 +178,7 @@ def put_records(
 @intrinsic
 def copy_records(typing: Any, out: Any, index: Any, records: Any, source: Any) -> Any:
     """Copy COPIED records in a row. Both places count records."""
-    kind = _of(str(out.dtype), COPIED * WORDS)
+    kind = vector_of(str(out.dtype), COPIED * WORDS)
 
     def generate(context: Any, b: Any, signature: Any, values: Any) -> Any:
         read = _word_at(context, b, records, values[2], values[3], _LONG(0), kind)
@@ -196,12 +196,12 @@ def put_ranges(typing: Any, ranges: Any, records: Any, places: Any, block: Any, 
     The records have 16-bit words. Sample 0's ranges begin above its own rank, so that each pair
     is counted once.
     """
-    kind = _of("uint16", BLOCK)
+    kind = vector_of("uint16", BLOCK)
 
     def generate(context: Any, b: Any, signature: Any, values: Any) -> Any:
         leading = b.icmp_signed("==", values[4], _LONG(0))
         word = b.select(leading, _LONG(HIGH), b.mul(values[4], _LONG(WORDS)))
-        pairs = _of("uint32", BLOCK)(None)
+        pairs = vector_of("uint32", BLOCK)(None)
         for lane in range(BLOCK):
             place = address(context, b, places, values[2], b.add(values[3], _LONG(lane)), _INT)
             pair = _word_at(
@@ -223,7 +223,7 @@ def put_ranges(typing: Any, ranges: Any, records: Any, places: Any, block: Any, 
 @intrinsic
 def within(typing: Any, ranges: Any, records: Any, place: Any, k: Any) -> Any:
     """The mask of the ranges in row `k` that hold the rank `k` samples after a place."""
-    kind = _of("uint16", BLOCK)
+    kind = vector_of("uint16", BLOCK)
 
     def generate(context: Any, b: Any, signature: Any, values: Any) -> Any:
         first = b.mul(values[3], _LONG(2 * BLOCK))
@@ -232,10 +232,10 @@ def within(typing: Any, ranges: Any, records: Any, place: Any, k: Any) -> Any:
             for place in (first, b.add(first, _LONG(BLOCK)))
         )
         pair = _word_at(context, b, records, values[1], b.add(*values[2:]), _LONG(RANK), _INT)
-        ranks = b.bitcast(_spread(b, b.load(pair, align=1), BLOCK // 2), kind)
+        ranks = b.bitcast(spread(b, b.load(pair, align=1), BLOCK // 2), kind)
         return _as_mask(b, b.icmp_signed("<", b.sub(ranks, low), width), kind)
 
-    mask = _Vector("bool" if HAS_AVX512 else "int16", BLOCK)
+    mask = Vector("bool" if HAS_AVX512 else "int16", BLOCK)
     return mask(ranges, records, types.int64, types.int64), generate
 
 
@@ -249,16 +249,16 @@ def add_up(typing: Any, totals: Any, counts: Any) -> Any:
             sums = b.add(sums, b.zext(part, sums.type))
         return sums
 
-    return totals(totals, counts), _plain(build)
+    return totals(totals, counts), plain(build)
 
 
 @intrinsic
 def no_matches(typing: Any) -> Any:
     """BLOCK 16-bit counts of 0."""
-    return _Vector("int16", BLOCK)(), _plain(lambda b: _of("int16", BLOCK)(None))
+    return Vector("int16", BLOCK)(), plain(lambda b: vector_of("int16", BLOCK)(None))
 
 
 @intrinsic
 def tally(typing: Any, counts: Any, mask: Any, small: Any) -> Any:
     """The counts, with one more in the lanes of the mask. `small` is any index."""
-    return counts(counts, mask, types.int64), _plain(_add_one)
+    return counts(counts, mask, types.int64), plain(_add_one)

@@ -15,9 +15,10 @@ import math
 
 import numpy as np
 
+from pyeegent.kernels.cpu.codegen import LANES
 from pyeegent.kernels.cpu.exponentials import BLANKS, add_at, decay, larger, plus, times
 from pyeegent.kernels.cpu.jit import lean_kernel
-from pyeegent.kernels.cpu.lanes import LANES, distance, load, total, zeros
+from pyeegent.kernels.cpu.lanes import distance, load, total, zeros
 from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.stretches import Block
 from pyeegent.kernels.threads import checkpoint

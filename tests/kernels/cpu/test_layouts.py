@@ -97,11 +97,11 @@ def test_the_windows_of_the_papers_job_share_one_sort_for_each_phase():
 def test_the_code_for_the_other_kind_of_processor_counts_alike():
     """With and without AVX-512, masks and blocks differ. Both forms compile for any processor."""
     code = (
-        "from pyeegent.kernels.cpu import lanes\n"
-        "lanes.HAS_AVX512 = not lanes.HAS_AVX512\n"
+        "from pyeegent.kernels.cpu import codegen\n"
+        "codegen.HAS_AVX512 = not codegen.HAS_AVX512\n"
         "from tests.kernels.cpu.test_layouts import check_random_layout\n"
         "from pyeegent.kernels.cpu.rank_lanes import BLOCK\n"
-        "assert BLOCK == (32 if lanes.HAS_AVX512 else 16)\n"
+        "assert BLOCK == (32 if codegen.HAS_AVX512 else 16)\n"
         "for seed in range(0, 40, 2): check_random_layout('numba', seed)"
     )
     root = str(Path(__file__).parents[3])

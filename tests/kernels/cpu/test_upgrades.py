@@ -31,14 +31,14 @@ def test_a_constant_that_changes_in_another_file_is_compiled_anew():
     folder = Path("pyeegent/kernels/cpu")
     (folder / "probe.py").write_text(
         "from pyeegent.kernels.cpu.jit import kernel\n"
-        "from pyeegent.kernels.cpu.lanes import BITS\n"
+        "from pyeegent.kernels.cpu.codegen import BITS\n"
         "@kernel\ndef bits():\n    return BITS\n"
     )
     code = "from pyeegent.kernels.cpu.probe import bits; print(bits(), len(bits.stats.cache_hits))"
     assert python(code).split() == ["512", "0"]
     assert python(code).split() == ["512", "1"]
-    lanes = folder / "lanes.py"
-    lanes.write_text(lanes.read_text().replace("BITS = 512", "BITS = 256"))
+    codegen = folder / "codegen.py"
+    codegen.write_text(codegen.read_text().replace("BITS = 512", "BITS = 256"))
     assert python(code).split() == ["256", "0"]
     assert len(list(folder.rglob("*.nb[ic]"))) == 2
 
