@@ -139,7 +139,9 @@ class Card:
         (blocks,), (threads,) = grid, block
         demand(type(blocks) is int and 0 < blocks < 2**31 and 0 < threads <= 1024, "launch limits")
         declared = (ctypes.c_int * 64)()
-        demand(library[f"describe_{name}"](declared) == len(args), "the number of arguments")
+        with _ONE_AT_A_TIME:
+            count = library[f"describe_{name}"](declared)
+        demand(count == len(args), "the number of arguments")
         held = [self._bytes_of(*pair) for pair in zip(args, declared, strict=False)]
         arrays = [x._values for x in args if type(x) is Array]
         ranges = [x.ctypes.data + end for x in arrays for end in (0, x.nbytes)]

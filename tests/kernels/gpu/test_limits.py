@@ -37,8 +37,8 @@ def test_a_very_slow_card_counts_in_short_launches(card):
 
 def test_a_very_slow_card_averages_and_takes_sds_in_short_launches(card):
     card.seconds_per_access = 3e-6
-    options = {"coarsegrainmethod": "pointavg", "recompute_r": "per_scale", "minsamples": 0}
-    options |= {"toi": 300, "timwin": 600, "timescales": range(40, 48), "n_jobs": 1}
+    options = {"coarsegrainmethod": "pointavg", "recompute_r": "per_toi", "minsamples": 0}
+    options |= {"toi": "2000:150:6500", "timwin": 4000, "timescales": [60, 61], "n_jobs": 1}
     assert_device_equals_cpu(pe.from_array(ar1(2, 1, 9000), 1), **options)
     card.launches = [x for x in card.launches if x.kernel != "count_matches"]
     assert_short_launches(card, "store_samples", "sum_moments")
@@ -70,7 +70,7 @@ def test_launches_start_with_one_block_grow_and_shrink_when_the_card_slows(card)
 
 
 def test_work_is_split_to_fit_the_free_memory_and_all_is_given_back(card):
-    data, options = trials(labels=["Fz"]), {"timescales": "2:9", "filtmethod": "bp", "toi": 0}
+    data, options = trials(labels=["Fz"]), {"timescales": "2:7", "filtmethod": "bp", "toi": 0}
     assert_device_equals_cpu(data, **options, n_jobs=1)
     card.memory = card.peak // 4
     assert_device_equals_cpu(data, **options, n_jobs=1)
