@@ -24,7 +24,7 @@ LARGEST_POOL = 2**30
 COMPILER_OPTIONS = ("--std=c++17", "--fmad=false")
 
 # Windows resets a device after a launch of two seconds, and Ctrl-C waits for a launch too.
-_LAUNCH_SECONDS, _GROWTH, _MOST_BLOCKS = 0.05, 4, 2**20
+_LAUNCH_SECONDS, _GROWTH, _MOST_BLOCKS = 0.05, 2, 2**20
 _SHARE_OF_MEMORY, _MOST_BYTES = 0.25, 2**29
 
 

@@ -63,7 +63,7 @@ def test_launches_start_with_one_block_grow_and_shrink_when_the_card_slows(card)
         return [x.blocks for x in card.launches if x.kernel == "count_matches"]
 
     first = blocks()
-    assert first[0] == 1 and len(first) < 8
+    assert first[0] == 1 and len(first) <= 10  # doubling
     assert blocks() == [600]
     card.seconds_per_access *= 0.5 / card.launches[-1].seconds
     assert blocks() == [600] and max(blocks()) <= 60
