@@ -1,6 +1,6 @@
 """The interface of a back end, and the choice of one."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from typing import Protocol, cast
 
 import numpy as np
@@ -37,8 +37,8 @@ class Backend(Protocol):
         """
 
     def match_scales(
-        self, signal: Signal, scales: Iterable[Scale], m: int, rule: RadiusRule, dtype: Precision
-    ) -> Iterator[Matches]:
+        self, signal: Signal, scales: Sequence[Scale], m: int, rule: RadiusRule, dtype: Precision
+    ) -> list[Matches]:
         """For each scale in turn: filter, round to `dtype`, pool, take the radii and count."""
 
     def membership_sums(self, tables: Sequence[Block], power: float) -> Block:

@@ -11,13 +11,21 @@ from numpy.typing import NDArray
 from pyeegent.kernels.filters import Filter
 from pyeegent.kernels.layouts import Layout
 from pyeegent.kernels.pools import Indices
-from pyeegent.kernels.stretches import Block, map_stretches
+from pyeegent.kernels.stretches import Block, find_stretches, map_stretches
 from pyeegent.kernels.threads import checkpoint
 
 if TYPE_CHECKING:
     from pyeegent.kernels.backends import Backend
 
 Precision = type[np.floating]
+
+
+class Unbroken(NamedTuple):
+    """The flat start, the length and the mean of gap-free stretches, by ascending length."""
+
+    starts: Indices
+    lengths: Indices
+    means: Block
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +43,17 @@ class Signal:
     def complete(self) -> bool:
         """Whether there is no gap."""
         return not np.isnan(self.trials).any()
+
+    @cached_property
+    def stretches(self) -> Unbroken:
+        """NumPy's order of summing decides the last bit of a mean, so all back ends take these."""
+        trials, (count, width) = self.trials, self.trials.shape
+        if self.complete:
+            return Unbroken(np.arange(count) * width, np.full(count, width), trials.mean(axis=1))
+        found = np.array(find_stretches(np.isfinite(trials)))
+        rows, firsts, lengths = found[:, np.argsort(found[2], kind="stable")]
+        means = map_stretches(lambda block: block.mean(axis=1, keepdims=True), trials)
+        return Unbroken(rows * width + firsts, lengths.copy(), means[rows, firsts])
 
     def padding_for(self, filters: tuple[Filter, ...]) -> int:
         """Padding beyond the filters' memory changes nothing, and long recordings would pay."""

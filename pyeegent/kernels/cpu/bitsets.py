@@ -44,6 +44,18 @@ def _mark(ranks: Records, marks: Words, first: int, stop: int, stride: int, base
 
 
 @inlined
+def _first_beyond(table: Records, stride: int, low: int, high: int, rank: int) -> int:
+    """The first template from `low` up to `high` whose first sample reaches beyond a rank."""
+    while low < high:
+        middle = (low + high) >> 1
+        if table[_at(middle * stride + HIGH)] <= rank:
+            low = middle + 1
+        else:
+            high = middle
+    return low
+
+
+@inlined
 def _matching(table: Records, sets: Words, marks: Words, row: int, k: int) -> tuple[Any, int]:
     """The block's templates whose sample `k` matches that of a row, and how many they are."""
     low = set_lanes.marks_below(marks, k * marks.shape[1], table[_at(row + k * WORDS + LOW)])
@@ -91,11 +103,11 @@ def count_bitsets(
 ) -> tuple[int, int]:
     """The matches of the templates `begin` up to `end` with those before them.
 
-    `table` is that of `lay_out`. `sets` is flat, with room for m x SETS sets.
+    `table` is that of `lay_out`. `sets` is flat, with room for m x SETS sets and BITS words more.
     `marks` is (m + 1) x 2 (ranks // 32 + 1).
     """
     m = len(marks) - 1
-    stride = (m + 1) * WORDS
+    stride, order = (m + 1) * WORDS, m * SETS * (BITS // 64)
     matches_m = matches_m1 = query = whole = 0
     _mark(table, marks[0], begin * stride + RANK, end * stride, stride, begin)
     for first in range(begin, end, BITS):
@@ -107,19 +119,17 @@ def count_bitsets(
                 row = set_lanes.marks_below(
                     marks, k * marks.shape[1], table[_at(i * stride + place)]
                 )
-                sets[_at((row + 1) * (BITS // 64))] = i - first  # noted where its set will be
+                sets[_at(order + row - base)] = i - first
             set_lanes.store_set(sets, base, lowest)
             for row in range(base + 1, base + 1 + stop - first):
-                member = set_lanes.only_member(sets[_at(row * (BITS // 64))])
+                member = set_lanes.only_member(sets[_at(order + row - base - 1)])
                 lowest = set_lanes.union(lowest, member)
                 set_lanes.store_set(sets, row, lowest)
 
         # From `query` on, templates reach into this block; from `whole` on, through it.
         least, most = table[_at(first * stride + RANK)], table[_at((stop - 1) * stride + RANK)]
-        while query < first and table[_at(query * stride + HIGH)] <= least:
-            query += 1
-        while whole < first and table[_at(whole * stride + HIGH)] <= most:
-            whole += 1
+        query = _first_beyond(table, stride, query, first, least)
+        whole = _first_beyond(table, stride, whole, first, most)
         for top, through, bottom in ((query, whole, first), (first, first, stop)):
             if m == 2:  # the usual m gets its own code, and a shorter way where no edge is near
                 if bottom == stop and table[_at(first * stride + HIGH)] <= most:

@@ -4,6 +4,7 @@ A sheet is up to 32 overlapping bins that lie alike in each of its rows. Those o
 samples fall on one phase of the step are a family. A pool that overlaps with none is a family too.
 """
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ from pyeegent.kernels.pools import Indices, Pools
 # The columns of the three tables. A pool is in those rows of its family whose BITS include its
 # SLOT. In each, it holds the family's samples FIRST up to STOP, as far as the row reaches.
 START, LENGTH, BITS = range(3)
-FIRST_ROW, STOP_ROW, FIRST_POOL, STOP_POOL, PHASE, WIDTH = range(6)
+FIRST_ROW, STOP_ROW, FIRST_POOL, STOP_POOL, PHASE, WIDTH, STEP, SPAN, ORIGIN = range(9)
 FAMILY, SLOT, FIRST, STOP, NUMBER = range(5)
 
 _BINS_PER_SHEET = 32
@@ -81,12 +82,10 @@ class Families(NamedTuple):
     pools: Indices
     room: Indices
     sizes: Indices
-    step: int
-    span: int
 
     @classmethod
-    def sharing(cls, layout: Layout, sheets: Sheets) -> "Families":
-        """The families of a layout, given the sheets of its segments."""
+    def sharing(cls, layout: Layout, sheets: Sheets, origin: int = 0) -> "Families":
+        """The families of a layout whose samples begin at `origin`, given its segments' sheets."""
         step, bins = layout.step, layout.bins
         firsts, phases = np.divmod(sheets.shifts[bins] + layout.offsets, step)
         stops = firsts + kept_samples(sheets.lengths[bins], layout.offsets, step, layout.span)
@@ -97,26 +96,32 @@ class Families(NamedTuple):
         homes, phases = np.divmod(keys, step)
         tops, bottoms = sheets.bounds[homes], sheets.bounds[homes + 1]
         widths = np.maximum.reduceat(stops[order], edges[:-1])
-        families = np.column_stack([tops, bottoms, edges[:-1], edges[1:], phases, widths])
+        alike = np.full((keys.size, 3), [step, layout.span, origin])
+        families = np.column_stack([tops, bottoms, edges[:-1], edges[1:], phases, widths, alike])
         room = sheets.sizes[homes] // step + bottoms - tops
         pools = np.column_stack(columns)[order]
-        return cls(sheets.rows, families, pools, room, layout.sizes[order], step, layout.span)
+        return cls(sheets.rows, families, pools, room, layout.sizes[order])
+
+    @classmethod
+    def joined(cls, parts: Sequence["Families"]) -> "Families":
+        """Those of several layouts of the same segments, with their pools numbered in a row."""
+        families, pools, room, sizes = map(np.concatenate, [*zip(*parts, strict=True)][1:])
+        counts = np.array([(len(part.families), len(part.pools)) for part in parts])
+        before = counts.cumsum(axis=0) - counts
+        families[:, [FIRST_POOL, STOP_POOL]] += before[:, 1:].repeat(counts[:, 0], axis=0)
+        pools[:, [FAMILY, NUMBER]] += before.repeat(counts[:, 1], axis=0)
+        return cls(parts[0].rows, families, pools, room, sizes)
 
     @classmethod
     def apart(cls, given: Pools) -> "Families":
         """One family for each pool."""
-        rows = np.ones((3, given.starts.size), np.int64)
-        rows[START], rows[LENGTH] = given.starts, (given.lengths - 1) * given.step + 1
-        numbers, heads = np.arange(len(given) + 1), given.bounds[:-1]
-        own, none, widths = numbers[:-1], 0 * heads, np.maximum.reduceat(given.lengths, heads)
-        families = np.array([heads, given.bounds[1:], own, numbers[1:], none, widths])
-        pools = np.array([own, none, none, widths, own])
-        return cls(
-            rows.T.copy(),
-            families.T.copy(),
-            pools.T.copy(),
-            given.sizes,
-            given.sizes,
-            given.step,
-            1,
-        )
+        count, heads = len(given), given.bounds[:-1]
+        rows = np.ones((given.starts.size, 3), np.int64)
+        rows[:, START], rows[:, LENGTH] = given.starts, (given.lengths - 1) * given.step + 1
+        families, pools = np.zeros((count, 9), np.int64), np.zeros((count, 5), np.int64)
+        families[:, FIRST_ROW], families[:, STOP_ROW] = heads, given.bounds[1:]
+        families[:, FIRST_POOL] = pools[:, FAMILY] = pools[:, NUMBER] = np.arange(count)
+        families[:, STOP_POOL] = np.arange(1, count + 1)
+        families[:, WIDTH] = pools[:, STOP] = np.maximum.reduceat(given.lengths, heads)
+        families[:, STEP], families[:, SPAN] = given.step, 1
+        return cls(rows, families, pools, given.sizes, given.sizes)

@@ -1,106 +1,82 @@
-"""A compiled zero-phase filter that runs many rows at once, one in each vector lane."""
+"""A compiled zero-phase filter that runs many stretches at once, one in each vector lane."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
-from numba import types
-from numba.core.cgutils import alloca_once_value, for_range
-from numba.extending import intrinsic
 
-from pyeegent.kernels.cpu.codegen import address, spread, vector_of
-from pyeegent.kernels.cpu.jit import lean_kernel
+from pyeegent.kernels.cpu.filter_lanes import (
+    ROWS,
+    STEADY,
+    TILE,
+    advance,
+    copy_line,
+    into_lines,
+    out_of_lines,
+)
+from pyeegent.kernels.cpu.jit import inlined, lean_kernel
 from pyeegent.kernels.cpu.scratch import aligned
+from pyeegent.kernels.cpu.sorting import Floats
 from pyeegent.kernels.filters import Filter
 from pyeegent.kernels.pools import Indices
+from pyeegent.kernels.scales import Unbroken
 from pyeegent.kernels.stretches import Block
 
-ROWS = 16
 _at = np.uint64
+# The columns of the table of filters.
+_STOP_SECTION, _EXTENSION, _PADDING, _OPENS, _TARGET = range(5)
+_PASSED_ON = -1
 
 
-@intrinsic
-def _advance(
-    typing: Any, lines: Any, time: Any, sections: Any, states: Any, begin: Any, end: Any
-) -> Any:
-    """Take one of the `lines` through the sections `begin` up to `end`, in place.
-
-    The arithmetic is that of the transposed direct form II, in SciPy's order of operations.
-    """
-    kind = vector_of("float64", ROWS)
-
-    def generate(context: Any, b: Any, signature: Any, values: Any) -> Any:
-        def item(array: int, row: Any, width: int, column: int, loaded: Any) -> Any:
-            place = b.add(b.mul(row, row.type(width)), row.type(column))
-            return address(context, b, signature.args[array], values[array], place, loaded)
-
-        line = item(0, values[1], ROWS, 0, kind)
-        passed = alloca_once_value(b, b.load(line, align=8))
-        with for_range(b, values[5], start=values[4]) as loop:
-            b0, b1, b2, a1, a2 = (
-                spread(b, b.load(item(2, loop.index, 6, k, kind.element)), ROWS)
-                for k in (0, 1, 2, 4, 5)
-            )
-            near, far = (item(3, loop.index, 2 * ROWS, k * ROWS, kind) for k in range(2))
-            x = b.load(passed)
-            y = b.fadd(b.fmul(b0, x), b.load(near, align=8))
-            sooner = b.fadd(b.fsub(b.fmul(b1, x), b.fmul(a1, y)), b.load(far, align=8))
-            b.store(sooner, near, align=8)
-            b.store(b.fsub(b.fmul(b2, x), b.fmul(a2, y)), far, align=8)
-            b.store(y, passed)
-        b.store(b.load(passed), line, align=8)
-        return context.get_dummy_value()
-
-    return types.none(lines, types.int64, sections, states, types.int64, types.int64), generate
-
-
-@intrinsic
-def _copy_line(typing: Any, lines: Any, target: Any, source: Any) -> Any:
-    def generate(context: Any, b: Any, signature: Any, values: Any) -> Any:
-        to, start = (
-            address(
-                context, b, lines, values[0], b.mul(t, t.type(ROWS)), vector_of("float64", ROWS)
-            )
-            for t in values[1:]
-        )
-        b.store(b.load(start, align=8), to, align=8)
-        return context.get_dummy_value()
-
-    return types.none(lines, types.int64, types.int64), generate
+@inlined
+def _tile_starts(starts: Indices, top: int, last: int) -> tuple[int, int, int, int]:
+    """Spare lanes repeat the last stretch."""
+    return (
+        starts[_at(min(top, last))],
+        starts[_at(min(top + 1, last))],
+        starts[_at(min(top + 2, last))],
+        starts[_at(min(top + 3, last))],
+    )
 
 
 @lean_kernel
-def filter_rows(
-    block: Block,
+def _filter_stretches(
+    samples: Block,
+    starts: Indices,
+    lengths: Indices,
     means: Block,
-    padding: int,
-    sections: Block,
-    steady: Block,
     filters: Indices,
+    sections: Block,
     lines: Block,
     states: Block,
-    out: Block,
+    out: Floats,
 ) -> None:
-    """As `filter_mean_padded`. Each of `filters` gives its number of sections and its extension.
-
-    `lines` is time x ROWS, with room for the padding and the largest extension at both ends.
-    `states` has two rows of ROWS for each section, as `steady` has two values.
-    """
-    count, length = block.shape
-    inner = (len(lines) - length) // 2
-    first, last = inner - padding, inner + length + padding - 1
-    for top in range(0, count, ROWS):
-        rows = min(ROWS, count - top)
-        for lane in range(ROWS):
-            lines[_at(first), _at(lane)] = means[_at(top + lane)] if lane < rows else 0
-        for t in range(first + 1, last + 1):
-            _copy_line(lines, t, first)
-        for t in range(length):
-            for lane in range(rows):
-                lines[_at(inner + t), _at(lane)] = block[_at(top + lane), _at(t)]
-        end = 0
+    """As `Chains.run`. The stretches lie in the middle of the `lines`, whose first is spare."""
+    stop = 0
+    while stop < starts.size:
+        top, length, end = stop, lengths[_at(stop)], 0
+        while stop < min(top + ROWS, starts.size) and lengths[_at(stop)] == length:
+            stop += 1
+        inner, tiled = (len(lines) - length) // 2, length - length % TILE
         for each in range(len(filters)):
-            begin, end, reach = end, end + filters[_at(each), 0], filters[_at(each), 1]
+            begin, end = end, filters[_at(each), _STOP_SECTION]
+            padding, target = filters[_at(each), _PADDING], filters[_at(each), _TARGET]
+            first, last = inner - padding, inner + length + padding - 1
+            if filters[_at(each), _OPENS]:
+                for lane in range(ROWS):
+                    own = _at(min(top + lane, stop - 1))
+                    lines[0, _at(lane)] = means[own]
+                    for t in range(tiled, length):
+                        lines[_at(inner + t), _at(lane)] = samples[_at(starts[own] + t)]
+                for t in range(padding):
+                    copy_line(lines, first + t, 0)
+                    copy_line(lines, last - t, 0)
+                for t in range(0, tiled, TILE):
+                    for lane in range(0, ROWS, TILE):
+                        four = _tile_starts(starts, top + lane, stop - 1)
+                        into_lines(lines, (inner + t) * ROWS + lane, samples, four, t)
+
+            reach = min(filters[_at(each), _EXTENSION], last - first)
             for edge, outward in ((first, -1), (last, 1)):
                 for k in range(1, reach + 1):
                     for lane in range(ROWS):
@@ -109,30 +85,55 @@ def filter_rows(
                             - lines[_at(edge - outward * k), _at(lane)]
                         )
             # Nothing needs the padding once the last pass has left the samples.
-            needed = inner if each == len(filters) - 1 else first
+            needed = first if target == _PASSED_ON else inner
             forward, backward = (first - reach, last + reach + 1, 1), (last + reach, needed - 1, -1)
-            for start, stop, direction in (forward, backward):
-                for section in range(2 * begin, 2 * end):
+            for start, beyond, direction in (forward, backward):
+                for state in range(2 * begin, 2 * end):
+                    steady = sections[_at(state // 2), _at(STEADY + state % 2)]
                     for lane in range(ROWS):
-                        states[_at(section), _at(lane)] = (
-                            steady[_at(section)] * lines[_at(start), _at(lane)]
-                        )
-                for t in range(start, stop, direction):
-                    _advance(lines, t, sections, states, begin, end)
-        for t in range(length):
-            for lane in range(rows):
-                out[_at(top + lane), _at(t)] = lines[_at(inner + t), _at(lane)]
+                        states[_at(state), _at(lane)] = steady * lines[_at(start), _at(lane)]
+                for t in range(start, beyond, direction):
+                    advance(lines, t, sections, states, begin, end)
+
+            if target != _PASSED_ON:
+                for lane in range(0, stop - top, TILE):
+                    four = _tile_starts(starts, top + lane, stop - 1)
+                    for t in range(0, tiled, TILE):
+                        out_of_lines(lines, (inner + t) * ROWS + lane, out, four, target + t)
+                for lane in range(stop - top):
+                    for t in range(tiled, length):
+                        place = target + starts[_at(top + lane)] + t
+                        out[_at(place)] = lines[_at(inner + t), _at(lane)]
+
+
+class Chains(NamedTuple):
+    """Chains of filters, each with its padding and the place of its output, as tables."""
+
+    filters: Indices
+    sections: Block
+
+    @classmethod
+    def of(cls, chains: Sequence[tuple[Sequence[Filter], int, int]]) -> "Chains":
+        """There is at least one chain, and none is empty."""
+        rows, sections = [], []
+        for chain, padding, target in chains:
+            for stage, each in enumerate(chain):
+                sections += np.hstack([each.sections, each.steady]).tolist()
+                written = target if stage == len(chain) - 1 else _PASSED_ON
+                rows.append((len(sections), each.extension, padding, stage == 0, written))
+        return cls(np.array(rows, np.int64), np.array(sections))
+
+    def run(self, samples: Block, stretches: Unbroken, out: Floats) -> None:
+        """As `filter_mean_padded` of each stretch, at its start after each chain's place."""
+        margin = self.filters[:, _PADDING].max() + self.filters[:, _EXTENSION].max() + 1
+        kept = 2 * len(self.sections)
+        space = aligned(float, int(kept + stretches.lengths.max() + 2 * margin), ROWS)
+        _filter_stretches(samples, *stretches, *self, space[kept:], space[:kept], out)
 
 
 def filter_in_lanes(block: Block, filters: Sequence[Filter], padding: int) -> Block:
     """As `filter_mean_padded`."""
-    length = block.shape[1]
-    padded, out = length + 2 * padding, np.empty(block.shape)
-    sizes = np.array([(len(each.sections), min(each.extension, padded - 1)) for each in filters])
-    sections = np.concatenate([each.sections for each in filters])
-    steady = np.concatenate([each.steady for each in filters], axis=None)
-    margin = max(each.extension for each in filters)
-    space = aligned(float, steady.size + padded + 2 * margin, ROWS)
-    means, states, lines = block.sum(axis=1) / length, space[: steady.size], space[steady.size :]
-    filter_rows(block, means, padding, sections, steady, sizes, lines, states, out)
+    (count, length), out = block.shape, np.empty(block.shape)
+    rows = Unbroken(np.arange(count) * length, np.full(count, length), block.mean(axis=1))
+    Chains.of([(filters, padding, 0)]).run(block.ravel(), rows, out.ravel())
     return out

@@ -19,11 +19,11 @@ from pyeegent.kernels.cpu.families import FIRST_POOL, STOP_POOL, Families
 from pyeegent.kernels.cpu.rank_lanes import BLOCK, COPIED, PICKED, WORDS
 from pyeegent.kernels.cpu.ranks import SPARE, Records, rank_pool
 from pyeegent.kernels.cpu.scratch import Scratch, thread_scratch
-from pyeegent.kernels.cpu.sorting import Floats, Tags, sort_families
+from pyeegent.kernels.cpu.sorting import WORK_ROWS, Floats, Tags, sort_families
 from pyeegent.kernels.pools import Indices, Pools, batches
 from pyeegent.kernels.threads import checkpoint, sum_in_parts
 
-_BITSETS_FROM, _THREADS_FROM, _GRID_FROM = 3500, 20_000, 350_000  # samples in a pool
+_BITSETS_FROM, _THREADS_FROM, _GRID_FROM = 4600, 20_000, 350_000  # samples in a pool
 _WIDE_FROM = 2**16
 _SAMPLES_PER_SORT = 2**17
 # Compiled code cannot be interrupted, so one call gets a bounded amount of work.
@@ -68,7 +68,7 @@ class Plan(NamedTuple):
                 pools, most = pools[~is_long], int(sizes.max(where=~is_long, initial=1))
             stride = max(int(_COMPARISONS_PER_CALL / (m * most * most)), 1)
             short = [pools[top : top + stride] for top in range(0, len(pools), stride)]
-            total = PICKED * (int(room.sum()) // PICKED + room.size + 1)
+            total = PICKED * (int(room.sum()) // PICKED + room.size + 2)
             largest = SPARE * ((int(room.max()) + m) // SPARE + 3)
             rounds.append(Round(first, families, total, largest, short, long))
         return cls(tables, m, rounds)
@@ -84,9 +84,9 @@ def count_planned(
     for first, families, total, largest, short, long in rounds:
         checkpoint()
         values, tags = space("values", real, total), space("tags", "u4", 3, total)
-        own, work = space("own", real, largest), space("work", "u4", 4, largest)
-        given = samples, tables.rows, families, tables.pools, tables.step, tables.span, m
-        buckets = space("buckets", "u4", 2 * largest)
+        own, work = space("own", real, largest), space("work", "u4", WORK_ROWS, largest)
+        given = samples, tables.rows, families, tables.pools, m
+        buckets = space("buckets", "u4", largest)
         sort_families(*given, values, tags, edges[first:], own, work, buckets)
         for pools in short:
             checkpoint()
@@ -127,7 +127,7 @@ def _count_by_sets(
 
     def part(begin: int, end: int) -> tuple[int, int]:
         space = (scratch if threads == 1 else Scratch()).at_least
-        sets = space("sets", "u8", m * SETS * BITS // 64)
+        sets = space("sets", "u8", m * SETS * BITS // 64 + BITS)
         marks = space("marks", "u4", (m + 1) * words)[: (m + 1) * words].reshape(m + 1, words)
         return count_bitsets(table, sets, marks, begin, end)
 

@@ -1,6 +1,6 @@
 """The portable back end: NumPy with numexpr, in tiles of bounded size."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Sequence
 
 import numexpr
 import numpy as np
@@ -41,13 +41,15 @@ class NumpyBackend:
         )
 
     def match_scales(
-        self, signal: Signal, scales: Iterable[Scale], m: int, rule: RadiusRule, dtype: Precision
-    ) -> Iterator[Matches]:
+        self, signal: Signal, scales: Sequence[Scale], m: int, rule: RadiusRule, dtype: Precision
+    ) -> list[Matches]:
+        found = []
         for coarse in coarsen(signal, scales, dtype, self):
             radii = coarse.radii(rule, self).astype(dtype)
             pooled = coarse.layout.pools(coarse.samples)
             counts = [self.count_matches(pools, m, radii[place]) for place, pools in pooled]
-            yield Matches(radii, np.concatenate(counts))
+            found.append(Matches(radii, np.concatenate(counts)))
+        return found
 
     def count_matches(self, pools: Pools, m: int, radii: NDArray[np.floating]) -> Indices:
         counts = np.zeros((len(pools), 2), np.int64)

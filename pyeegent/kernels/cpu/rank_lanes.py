@@ -80,6 +80,29 @@ def append(typing: Any, out: Any, filled: Any, source: Any, offset: Any, picked:
 
 
 @intrinsic
+def order_pairs(typing: Any, values: Any, places: Any, offset: Any) -> Any:
+    """Put each pair of neighbours among PICKED values in order, and move their places alike."""
+
+    def generate(context: Any, b: Any, signature: Any, given: Any) -> Any:
+        at = [
+            address(context, b, array, data, given[2], vector_of(str(array.dtype), PICKED))
+            for array, data in zip((values, places), given, strict=False)
+        ]
+        both, numbers = [b.load(place, align=1) for place in at], np.arange(PICKED)
+        left, right = (
+            b.shuffle_vector(both[0], both[0], lane_numbers(lanes.tolist()))
+            for lanes in (numbers & ~1, numbers | 1)
+        )
+        wrong, other = b.fcmp_ordered(">", left, right), lane_numbers((numbers ^ 1).tolist())
+        for place, own in zip(at, both, strict=True):
+            moved = b.select(wrong, b.shuffle_vector(own, own, other), own)
+            b.store(_as_it_is(b, moved), place, align=1)  # a masked store can be very slow
+        return context.get_dummy_value()
+
+    return types.none(values, places, types.int64), generate
+
+
+@intrinsic
 def count_reached(typing: Any, counts: Any, values: Any, own: Any, others: Any, radius: Any) -> Any:
     """Add, for QUERIES values from `own`, how many of CANDIDATES from `others` are not too large.
 
@@ -108,8 +131,8 @@ def same_counts(typing: Any, count: Any) -> Any:
 
 
 def _as_it_is(b: Any, vector: Any) -> Any:
-    """Hide where integers came from. The optimiser would rewrite them into slower code."""
-    bits = vector.type.count * vector.type.element.width
+    """Hide where values came from. The optimiser would rewrite them into slower code."""
+    bits = vector.type.count * int(vector.type.element.intrinsic_name[1:])
     floats = b.bitcast(vector, vector_of("float32", bits // 32))
     return b.bitcast(call(b, "arithmetic.fence", floats), vector.type)
 

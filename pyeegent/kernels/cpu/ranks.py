@@ -60,7 +60,7 @@ def rank_pool(
                 break
         lanes.store(work, _HIGHS * stride + rank, highs)
         lanes.store(work, _ENDED * stride + rank, rank_lanes.same_counts(0))
-        high = int(work[_HIGHS, _at(last)])
+        high -= CANDIDATES  # a later start would have to wait for the counts
 
     # Matching is mutual, so the ranks below a range are those whose own ranges have ended.
     for rank in range(size):

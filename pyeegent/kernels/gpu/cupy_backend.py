@@ -1,7 +1,7 @@
 """The GPU back end. What it does not give to a device, or what a device fails at, the CPU does."""
 
 import threading
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import CancelledError
 from typing import Any
 
@@ -23,21 +23,6 @@ from pyeegent.kernels.gpu.verification import verify
 from pyeegent.kernels.pools import Indices, Pools
 from pyeegent.kernels.scales import Matches, Precision, RadiusRule, Scale, Signal
 from pyeegent.kernels.stretches import Block
-
-_POOLS_PER_REQUEST = 2**16
-
-
-def _in_requests(scales: Iterable[Scale]) -> Iterator[list[Scale]]:
-    """The scales may be made as they are drawn, and be too many to hold."""
-    some, pools = [], 0
-    for scale in scales:
-        some.append(scale)
-        pools += len(scale.layout)
-        if pools >= _POOLS_PER_REQUEST:
-            yield some
-            some, pools = [], 0
-    if some:
-        yield some
 
 
 def _extent(sizes: Indices, *traits: Hashable) -> tuple[float, Hashable]:
@@ -97,8 +82,8 @@ class CupyBackend(NumbaBackend):
             warn(f"The GPU cannot be used ({self._fault}), so the CPU takes over.{self._advice}")
         return request.on_cpu() if found is None else found
 
-    def _match(
-        self, signal: Signal, scales: list[Scale], m: int, rule: RadiusRule, dtype: Precision
+    def match_scales(
+        self, signal: Signal, scales: Sequence[Scale], m: int, rule: RadiusRule, dtype: Precision
     ) -> list[Matches]:
         variant = Variant(np.dtype(dtype), m + 1)
         sections = [len(each.sections) for scale in scales for each in scale.filters]
@@ -109,17 +94,11 @@ class CupyBackend(NumbaBackend):
             "multiscale counts",
             variant,
             *_extent(sizes, *filtering, rule.basis, size_class(rule.size)),
-            lambda: list(self._cpu.match_scales(signal, scales, m, rule, dtype)),
+            lambda: self._cpu.match_scales(signal, scales, m, rule, dtype),
             lambda device: multiscale.match_scales(device, signal, scales, variant, rule),
         )
         fits = max(sections, default=0) <= MOST_SECTIONS and span <= LONGEST_SPAN
         return self._run(request, fits and signal.trials.size <= LARGEST_POOL)
-
-    def match_scales(
-        self, signal: Signal, scales: Iterable[Scale], m: int, rule: RadiusRule, dtype: Precision
-    ) -> Iterator[Matches]:
-        for some in _in_requests(scales):
-            yield from self._match(signal, some, m, rule, dtype)
 
     def count_matches(self, pools: Pools, m: int, radii: NDArray[np.floating]) -> Indices:
         request = Request(

@@ -9,7 +9,6 @@ from pyeegent.kernels.filters import Filter
 from pyeegent.kernels.gpu.device import MOST_SECTIONS, TICKS, TILE, Device, OnDevice, Variant, Work
 from pyeegent.kernels.pools import Indices, batches
 from pyeegent.kernels.scales import Signal
-from pyeegent.kernels.stretches import find_stretches, map_stretches
 
 Chain = tuple[Filter, ...]
 
@@ -28,17 +27,10 @@ class Trials(NamedTuple):
     def of(cls, device: Device, signal: Signal) -> "Trials":
         """Send the signal, unless it is there already."""
         if signal not in device.kept:
-            trials = signal.trials
-            rows, firsts, lengths = find_stretches(np.isfinite(trials))
-            # NumPy's order of summing decides the last bit of the padding, so it takes the means.
-            means = map_stretches(
-                lambda block: np.broadcast_to(block.mean(axis=1, keepdims=True), block.shape),
-                trials,
-                signal.complete,
-            )[rows, firsts]
-            device.require(trials.nbytes + means.nbytes)
-            sent = device.send(trials, np.float64), device.send(means, np.float64)
-            device.kept[signal] = cls(*sent, rows * trials.shape[1] + firsts, lengths)
+            starts, lengths, means = signal.stretches
+            device.require(signal.trials.nbytes + means.nbytes)
+            sent = device.send(signal.trials, np.float64), device.send(means, np.float64)
+            device.kept[signal] = cls(*sent, starts, lengths)
         return device.kept[signal]
 
 

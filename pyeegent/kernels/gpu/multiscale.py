@@ -26,7 +26,7 @@ def _whole_trials(signal: Signal, trials: Trials) -> Segments:
     """One bin for each group, with all its stretches."""
     width = signal.trials.shape[1]
     owners = signal.groups[trials.starts // width]
-    order = np.argsort(owners, kind="stable")
+    order = np.lexsort((trials.starts, owners))
     groups, heads = np.unique(owners[order], return_index=True)
     bounds = np.append(heads, order.size)
     return Segments(trials.starts[order], trials.lengths[order], bounds, groups, width)

@@ -19,6 +19,7 @@ from pyeegent.kernels.gpu.device import COMPILER_OPTIONS, MOST_ROWS, TICKS, TILE
 from pyeegent.kernels.gpu.filters import Filtering, Trials
 from pyeegent.kernels.pools import Pools
 from pyeegent.kernels.scales import Signal
+from pyeegent.measures.multiscale import engine
 from pyeegent.measures.multiscale.coarsening import Coarsening
 from tests import literal
 from tests.analysis.entropy.test_entropy import CASES
@@ -179,7 +180,7 @@ def test_results_equal_those_of_the_cpu_on_ragged_trials_with_gaps(card, seed):
 
 
 def test_channels_and_runs_that_share_tables_keep_their_own_results(card, monkeypatch):
-    monkeypatch.setattr(cupy_backend, "_POOLS_PER_REQUEST", 7)
+    monkeypatch.setattr(engine, "_POOLS_PER_BATCH", 7)
     data = trials(6, list("ABCD"))
     data[1, 2, 30] = np.nan  # outside the windows, so that only the filter differs
     assert_device_equals_cpu(data, toi=[0.2, 0.5], timescales="1:6", minsamples=20, n_jobs=1)
