@@ -1,6 +1,7 @@
 """The first call of each job in a new process: with an empty cache, and then with a filled one.
 
-The released package's times stand beside them. Name jobs to run only those.
+The released package's times stand beside them, each the least of three. Name jobs to run only
+those.
 """
 
 import subprocess
@@ -8,9 +9,11 @@ import sys
 import tempfile
 from pathlib import Path
 
+import numpy as np
 from measuring import THREADS, describe_machine
 from released import PRESENT, RELEASE, Skipped, environment, released_folder
 
+TURNS = 3
 JOBS = {
     "mmse-short": "pe.EntropyAnalysis(toi=0, timescales=[1, 2], n_jobs=THREADS).run(task)",
     "mmse-channel": "paper_job.job().run(channel)",
@@ -33,7 +36,7 @@ print(time.perf_counter() - start)
 """
 
 
-def first_and_later(package: Path, job: str) -> str:
+def first_and_later(package: Path, job: str) -> tuple[float, float]:
     with tempfile.TemporaryDirectory() as cache:
         first, later = (
             subprocess.check_output(
@@ -43,7 +46,7 @@ def first_and_later(package: Path, job: str) -> str:
             )
             for _ in range(2)
         )
-    return f"compiling {float(first):4.1f} s, cached {float(later):3.1f} s"
+    return float(first), float(later)
 
 
 if __name__ == "__main__":
@@ -56,5 +59,9 @@ if __name__ == "__main__":
     except Skipped as reason:
         print(f"Without {RELEASE}: {reason}")
     for name in sys.argv[1:] or JOBS:
-        times = [f"{side}: {first_and_later(x, JOBS[name])}" for side, x in packages.items()]
+        turns = [[first_and_later(x, JOBS[name]) for x in packages.values()] for _ in range(TURNS)]
+        times = [
+            f"{side}: compiling {first:4.1f} s, cached {later:3.1f} s"
+            for side, (first, later) in zip(packages, np.min(turns, axis=0), strict=True)
+        ]
         print(f"{name:14} {'; '.join(times)}", flush=True)

@@ -108,7 +108,8 @@ def count_bitsets(
     """
     m = len(marks) - 1
     stride, order = (m + 1) * WORDS, m * SETS * (BITS // 64)
-    matches_m = matches_m1 = query = whole = 0
+    matches_m = matches_m1 = 0
+    query = whole = np.int64(0)  # a literal would compile its users twice
     _mark(table, marks[0], begin * stride + RANK, end * stride, stride, begin)
     for first in range(begin, end, BITS):
         stop = min(first + BITS, end)

@@ -1,5 +1,6 @@
 """How kernels are compiled and cached, and what runs where numba is not installed."""
 
+import gc
 import hashlib
 from collections.abc import Callable
 from contextlib import suppress
@@ -86,6 +87,22 @@ def _announce_misses(cache: Any, kept: bool) -> None:
     cache.load_overload = load_or_announce
 
 
+def _pause_collecting(dispatcher: Any) -> None:
+    """The compiler makes so many objects that looking for garbage takes a seventh of its time."""
+    build = dispatcher.compile
+
+    def build_undisturbed(signature: Any) -> Any:
+        if not gc.isenabled():
+            return build(signature)
+        try:
+            gc.disable()
+            return build(signature)
+        finally:
+            gc.enable()
+
+    dispatcher.compile = build_undisturbed
+
+
 def _compile(function: Callable[..., Any], **settings: Any) -> Callable[..., Any]:
     if not HAS_NUMBA:
         return function
@@ -102,6 +119,8 @@ def _compile(function: Callable[..., Any], **settings: Any) -> Callable[..., Any
         compiled = numba.njit(**settings)(function)
         with suppress(AttributeError):
             _announce_misses(compiled._cache, kept=False)
+    with suppress(AttributeError):  # NUMBA_DISABLE_JIT gives the plain function
+        _pause_collecting(compiled)
     return compiled
 
 
@@ -129,6 +148,5 @@ def inlined(function: Callable[..., Any]) -> Callable[..., Any]:
     """A small part of a kernel, compiled into it."""
     import numba
 
-    return numba.njit(error_model="numpy", forceinline=True, no_cpython_wrapper=True, _nrt=False)(
-        function
-    )
+    settings = {"error_model": "numpy", "forceinline": True, "no_cpython_wrapper": True}
+    return numba.njit(**settings, _nrt=False)(function)
