@@ -1,11 +1,16 @@
 """Processes that compile at the same time, as Dask's workers do, leave a sound cache."""
 
+import gc
 import os
 import subprocess
 import sys
 from pathlib import Path
+from types import SimpleNamespace
+
+import pytest
 
 import pyeegent as pe
+from pyeegent.kernels.cpu import jit
 
 SCRIPT = """
 import sys, time
@@ -57,3 +62,22 @@ def test_two_signatures_compiled_at_once_do_not_share_a_file():
         subprocess.check_output([sys.executable, "script.py", "later"], env=env).strip() == b"3.0"
     )
     assert len(list(Path("cache").rglob("*.nbc"))) == 2
+
+
+@pytest.mark.parametrize("collecting", [True, False])
+def test_compiling_leaves_the_garbage_collector_as_it_was(collecting):
+    seen = []
+
+    def compile_(signature):
+        seen.append(gc.isenabled())
+        raise KeyboardInterrupt
+
+    dispatcher = SimpleNamespace(compile=compile_)
+    jit._pause_collecting(dispatcher)
+    (gc.enable if collecting else gc.disable)()
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            dispatcher.compile(())
+        assert (seen, gc.isenabled()) == ([False], collecting)
+    finally:
+        gc.enable()
