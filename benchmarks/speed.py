@@ -1,11 +1,14 @@
 """Every ratio to a peer, in one run, after a warm-up. Name jobs to run only those."""
 
 import argparse
+import cProfile
 import os
+import pstats
 import sys
 import time
 import tracemalloc
 import warnings
+from collections import Counter
 from collections.abc import Callable
 from functools import partial
 
@@ -71,8 +74,30 @@ def long_series() -> str:
 def threads() -> str:
     data = paper_job.recording(channels=6)
     paper_job.job(channel="chan0").run(data)
-    one, two = (seconds(partial(paper_job.job(n).run, data), 2) for n in (1, THREADS))
+    sides = [partial(seconds, partial(paper_job.job(n).run, data)) for n in (1, THREADS)]
+    one, two = least_in_turns(sides, 4)
     return f"two threads are {one / two:.2f} times as fast as one (at least 1.7)"
+
+
+def profile() -> str:
+    """Where one thread spends the paper's job."""
+    parts = {
+        "comparing ranks": "counting.py",
+        "bit sets": "bitsets.py",
+        "ranks for bit sets": "ranks.py",
+        "sorting": "sorting.py",
+        "filtering": "filtering.py",
+        "SDs": "spreads.py",
+    }
+    data, profiler = paper_job.recording(channels=12), cProfile.Profile()
+    paper_job.job(channel="chan0").run(data)
+    profiler.runcall(paper_job.job(1).run, data)
+    own = Counter()
+    for (file, *_), (_, _, taken, *_) in pstats.Stats(profiler).stats.items():
+        own[os.path.basename(file)] += taken
+    shares = {part: own[file] / own.total() for part, file in parts.items()}
+    shares["the rest"] = 1 - sum(shares.values())
+    return ", ".join(f"{part} {share:.0%}" for part, share in shares.items())
 
 
 def memory() -> str:
@@ -113,7 +138,7 @@ def ratios(channels: int) -> dict[str, tuple[Callable[[], tuple[float, float]], 
     }
 
 
-SCALING = {"long": long_series, "threads": threads, "memory": memory}
+SCALING = {"long": long_series, "threads": threads, "profile": profile, "memory": memory}
 
 
 def measure(name: str, channels: int) -> str:

@@ -50,6 +50,7 @@ def test_kept_tables_serve_only_the_work_that_they_were_made_for():
     low, band = (scales_of(segments, name, [2, 3, 4]) for name in ("lp", "bp"))
     refiltered = [Scale(x.filters, y.layout) for x, y in zip(band, low, strict=True)]
     repooled = [refiltered[0], Scale(band[1].filters, low[2].layout), refiltered[2]]
+    unfiltered = [repooled[0], Scale((), low[1].layout)]
     more = np.vstack([trials, trials])
     for samples, padding, scales, m in [
         (trials, 60, low, 2),
@@ -58,8 +59,8 @@ def test_kept_tables_serve_only_the_work_that_they_were_made_for():
         (trials, 3, low, 1),
         (trials, 3, refiltered, 1),
         (trials, 3, repooled, 1),
-        (more, 3, repooled, 1),
-        (more, 3, repooled[:2], 1),
+        (trials, 3, unfiltered, 1),
+        (more, 3, unfiltered, 1),
     ]:
         signal = Signal(samples, np.zeros(len(samples), int), padding)
         assert_equals_scipy_and_numpy(backend, signal, scales, m)
