@@ -12,7 +12,7 @@ from tests.signals import TEN_TWENTY, ar1, trials
 @pytest.mark.parametrize(
     ("analysis", "message"),
     [
-        (pe.EntropyAnalysis(timescales="1:100000"), "longer than the data allow, from 47 on"),
+        (pe.EntropyAnalysis(timescales="1:100000"), "longer than the data allow, from 27 on"),
         (pe.EntropyAnalysis(toi="0:0.00001:0.5"), "50,001 windows, but the data span only 193"),
         (pe.FrequencyAnalysis(toi="0:0.00001:0.5"), "50,001 windows"),
         (pe.FrequencyAnalysis(toi=0, foi="2:0.001:60"), "58,001 frequencies"),

@@ -159,13 +159,20 @@ class EntropyJob:
         lengths = self.timeline.lengths if self._windows is None else self._windows[1]
         return int(lengths.max()), int(lengths.sum(axis=-1).max())
 
+    @cached_property
+    def _most_segments(self) -> int:
+        """In one bin of any channel."""
+        bounds = (part.bins.pooling.segments.bounds for part in self._parts())
+        return max((int(np.diff(each).max()) for each in bounds), default=0)
+
     def _may_fit(self, scale: int) -> bool:
         """Whether the segments could keep enough samples at all. Other scales need no work."""
-        longest, total = self._extent
-        # A segment that keeps two samples or more keeps under twice its length over the scale.
-        return (
-            scale * (self.estimator.shortest - 1) < longest and scale * self.minsamples <= 2 * total
-        )
+        (longest, total), step = self._extent, self._coarsening(scale).step
+        if step * (self.estimator.shortest - 1) >= longest:
+            return False
+        # A segment keeps at most one sample more than its length over the step.
+        lacking = self.minsamples - total / step
+        return lacking <= 0 or lacking <= self._most_segments
 
     def _workable(self, scales: Sequence[int]) -> list[int]:
         """The scales at which at least one bin has enough samples."""
@@ -194,7 +201,8 @@ class EntropyJob:
     def choose_scales(self, asked: Sequence[int] | None) -> tuple[int, ...]:
         """The scales to compute. It is an error if none of them can be."""
         usual = range(1, LARGEST_DEFAULT_SCALE + 1)
-        if len(idle := [x for x in asked or () if not self._may_fit(x)]) > _MOST_IDLE_SCALES:
+        idle = [x for x in asked or () if x > self._extent[0] or not self._may_fit(x)]
+        if len(idle) > _MOST_IDLE_SCALES:
             raise ValueError(
                 f"timescales has {len(idle):,} scales that are longer than the data allow, from "
                 f"{min(idle):,} on. They count in samples; the usual ones are 1:42."

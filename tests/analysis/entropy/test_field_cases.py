@@ -61,6 +61,36 @@ def test_too_few_samples_say_what_would_work():
     assert result.sampen.isnull().values.tolist() == [[False, False, False, True]]
 
 
+@pytest.mark.filterwarnings("ignore:The entropy is NaN")
+@pytest.mark.parametrize("toi", [None, 0.5])
+@pytest.mark.parametrize("gaps", [False, True])
+@pytest.mark.parametrize(
+    "options", [{"filtmethod": "hp"}, {"filtmethod": "no"}, {"coarsegrainmethod": "pointavg"}]
+)
+def test_the_default_scales_are_all_that_have_enough_samples(options, gaps, toi):
+    values = ar1(5, 1, 250)
+    if gaps:  # stretches of one sample, each of which a first starting point keeps
+        values[:, 0, 82::2] = values[1:, 0, :20:2] = np.nan
+    data, options = pe.from_array(values, 100), options | {"toi": toi}
+    plain, unskipped = options | {"filtmethod": "no"}, options.get("filtmethod") == "hp"
+    expected = []
+    for scale in range(1, 43):
+        pools = literal.pooled_pieces(data, "chan0", 1 if unskipped else scale, **plain)[0]
+        sizes = [sum(map(len, pool)) for pool in pools if max(map(len, pool)) > 2]
+        expected += [scale] if sizes and min(sizes) >= 100 else []
+    assert pe.EntropyAnalysis(options).run(data).scale.values.tolist() == expected
+
+
+def test_a_high_pass_keeps_every_sample_at_any_scale():
+    data, options = pe.from_array(ar1(3, 1, 120), 100), {"toi": 0.6, "filtmethod": "hp"}
+    found = pe.EntropyAnalysis(options, timescales=[40, 200]).run(data).squeeze()
+    for scale in 40, 200:
+        counts = [found[name].sel(scale=scale) for name in ("matches_m", "matches_m1")]
+        assert counts == list(literal.mmse_bin(data, "chan0", scale, **options)[:2])
+    with pytest.raises(ValueError, match="longer than the data allow"):
+        pe.EntropyAnalysis(options, timescales="1:100000").run(data)
+
+
 @pytest.mark.filterwarnings("ignore:Infinite samples")
 @pytest.mark.parametrize("bad", [np.nan, np.inf])
 def test_one_bad_sample_costs_its_window_one_trial(bad):
