@@ -43,6 +43,7 @@ def instant_cupy(tally: Counter) -> types.ModuleType:
     cupy.get_default_memory_pool = lambda: space(free_bytes=lambda: 0)
     cupy.cuda = space(
         Device=contextlib.nullcontext,
+        driver=space(ctxGetCurrent=lambda: 1),
         Event=lambda block=False: space(record=lambda stream: None, synchronize=lambda: None),
         get_current_stream=lambda: None,
         get_elapsed_time=lambda start, end: 0.0,

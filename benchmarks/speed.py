@@ -11,6 +11,7 @@ import warnings
 from collections import Counter
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 
 import antropy
 import cluster
@@ -94,7 +95,7 @@ def profile() -> str:
     profiler.runcall(paper_job.job(1).run, data)
     own = Counter()
     for (file, *_), (_, _, taken, *_) in pstats.Stats(profiler).stats.items():
-        own[os.path.basename(file)] += taken
+        own[Path(file).name] += taken
     shares = {part: own[file] / own.total() for part, file in parts.items()}
     shares["the rest"] = 1 - sum(shares.values())
     return ", ".join(f"{part} {share:.0%}" for part, share in shares.items())

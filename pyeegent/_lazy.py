@@ -5,7 +5,7 @@ and so does `attach`. No package then imports its own modules, so threads that s
 places cannot wait for each other's imports.
 """
 
-import ast
+import dis
 import sys
 from collections.abc import Collection
 from functools import cache
@@ -20,17 +20,17 @@ _DEFERRED = "_deferred_modules"
 
 @cache
 def _homes(package: ModuleType) -> dict[str, str]:
-    """The module from which a package's source imports each of its public names."""
+    """The module from which a package imports each public name. Its source may not be there."""
     if not (public := vars(package).get("__all__")):
         return {}
     loader: Any = package.__loader__
-    return {
-        alias.name: str(node.module)
-        for node in ast.walk(ast.parse(loader.get_source(package.__name__)))
-        if isinstance(node, ast.ImportFrom)
-        for alias in node.names
-        if alias.name in public
-    }
+    homes, home = {}, ""
+    for step in dis.get_instructions(loader.get_code(package.__name__)):
+        if step.opname == "IMPORT_NAME":
+            home = step.argval
+        elif step.opname == "IMPORT_FROM" and step.argval in public:
+            homes[step.argval] = home
+    return homes
 
 
 def attach(name: str, deferred: Collection[str] = ()) -> None:

@@ -1,8 +1,10 @@
 """Names are imported on first use, and a fresh process behaves as one that has used them all."""
 
+import compileall
 import json
 import os
 import pickle
+import shutil
 import subprocess
 import sys
 import textwrap
@@ -70,6 +72,15 @@ def test_names_are_listed_before_use_and_all_come_with_a_star():
         assert {*pe.__all__, *pe.preprocessing.__all__} <= set(globals())
         assert callable(history) and Filter is pe.preprocessing.filters.Filter
     """)
+
+
+def test_names_are_found_where_only_bytecode_is_shipped():
+    copy = shutil.copytree(PACKAGE, Path("pyeegent"), ignore=shutil.ignore_patterns("__pycache__"))
+    compileall.compile_dir(copy, quiet=1, legacy=True)
+    for source in copy.rglob("*.py"):
+        source.unlink()
+    found = fresh("print(pe.__file__[-4:], pe.measures.permutation_entropy([1, 3, 2], 2))")
+    assert found == ".pyc 1.0"
 
 
 @pytest.mark.parametrize("name", ["EntropyAnalyis", "__main__", "io.hdf5", ""])

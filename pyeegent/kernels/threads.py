@@ -6,6 +6,7 @@ Each call makes its own pool, so forked children and concurrent callers share no
 import contextvars
 import os
 import threading
+import time
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, CancelledError, Future, ThreadPoolExecutor, wait
 from itertools import islice
@@ -19,6 +20,19 @@ Task = TypeVar("Task")
 Outcome = TypeVar("Outcome")
 
 _worker = threading.local()
+_left_behind: set[Future[Any]] = set()  # abandoned tasks that have yet to reach a checkpoint
+_FORK_PATIENCE_SECONDS = 60
+
+
+def _wait_for_those_left_behind() -> None:
+    """One may be importing or compiling, and a forked child would wait for its lock for ever."""
+    deadline = time.monotonic() + _FORK_PATIENCE_SECONDS
+    while _left_behind and not hasattr(_worker, "abandoned") and time.monotonic() < deadline:
+        time.sleep(0.01)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_wait_for_those_left_behind, after_in_child=_left_behind.clear)
 
 
 def check_n_jobs(name: str, value: Any) -> int:
@@ -80,6 +94,9 @@ def run_tasks(
         abandoned.set()
         # After Ctrl-C, a thread that is still compiling must not keep the user waiting.
         pool.shutdown(wait=not running, cancel_futures=True)
+        for future in running:
+            _left_behind.add(future)
+            future.add_done_callback(_left_behind.discard)
 
 
 def sum_in_parts(work: Callable[[int, int], Any], size: int, stride: int, threads: int) -> Any:

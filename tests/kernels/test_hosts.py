@@ -6,6 +6,8 @@ import shutil
 import signal
 import subprocess
 import sys
+import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -13,6 +15,7 @@ import pytest
 import xarray as xr
 
 import pyeegent as pe
+from pyeegent.kernels.threads import run_tasks
 from tests.signals import ar1, trials
 
 posix_only = pytest.mark.skipif(os.name != "posix", reason="needs fork, signals or terminals")
@@ -33,6 +36,27 @@ def python(code, **options):
 def test_import_loads_no_heavy_package():
     loaded = python("import sys; from pyeegent import *; print(*sys.modules)").split()
     assert not {"mne", "matplotlib", "numba", "llvmlite", "sklearn"} & set(loaded)
+
+
+@posix_only
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_fork_waits_for_an_abandoned_task_to_give_up_its_lock():
+    lock, taken = threading.Lock(), threading.Event()
+
+    def work(holds):
+        if not holds:
+            taken.wait()
+            raise KeyboardInterrupt
+        with lock:  # as an import or a compilation does
+            taken.set()
+            time.sleep(1)
+
+    with pytest.raises(KeyboardInterrupt):
+        run_tasks(work, [True, False], 2, lambda *_: None)
+    child = multiprocessing.get_context("fork").Process(target=lambda: sys.exit(lock.locked()))
+    child.start()
+    child.join()
+    assert child.exitcode == 0
 
 
 def test_threads_at_once(backend):

@@ -20,6 +20,7 @@ _FEWEST_PAIRS = 1e6  # fewer take less time than a transfer and a launch
 _MANY_PAIRS = 1e10  # a single request may then outlast the patience
 _MARGIN = 1.25
 _POLLING_SECONDS = 0.005
+_FIRST_TERM, _TERM_GROWTH = 2, 4  # in requests
 
 
 class Request(NamedTuple):
@@ -37,13 +38,31 @@ class Request(NamedTuple):
 Attempt = Callable[[Request, Callable[[], object]], Any]
 
 
+@dataclass
+class _Verdict:
+    """The CPU takes at least `to_beat` seconds for a pair, and the device less. 0 if it lost.
+
+    Other programs can disturb a race, so a verdict holds only for a `term`.
+    """
+
+    to_beat: float
+    term: int
+    served: int = 0
+
+    @classmethod
+    def after(cls, earlier: "_Verdict | None", to_beat: float) -> "_Verdict":
+        """One that repeats the earlier holds longer."""
+        if earlier is None or bool(earlier.to_beat) != bool(to_beat):
+            return cls(to_beat, _FIRST_TERM)
+        return cls(to_beat, earlier.term * _TERM_GROWTH)
+
+
 class _Knowledge:
     """What this process has measured."""
 
     def __init__(self) -> None:
         self.cpu_seconds = 0.0
-        # The CPU takes at least these seconds for a pair, and the device less. 0 if it lost.
-        self.to_beat: dict[Hashable, float] = {}
+        self.verdicts: dict[Hashable, _Verdict] = {}
         self.racing = threading.Lock()
 
 
@@ -139,12 +158,16 @@ class Chooser:
             return request.on_cpu(), False
         with self._counted():
             key, began = self._key(request), time.perf_counter()
-            to_beat, delay = known.to_beat.get(key), _PATIENCE_SECONDS - known.cpu_seconds
-            if to_beat and (found := attempt(request, lambda: None)) is not None:
-                if time.perf_counter() - began > to_beat * request.pairs:
-                    known.to_beat.pop(key, None)  # others may have come to share the device
-                return found, True
-            worthwhile = to_beat is None and (delay <= 0 or request.pairs >= _MANY_PAIRS)
+            verdict, delay = known.verdicts.get(key), _PATIENCE_SECONDS - known.cpu_seconds
+            if verdict is not None and verdict.served < verdict.term:
+                verdict.served += 1
+                if verdict.to_beat and (found := attempt(request, lambda: None)) is not None:
+                    if time.perf_counter() - began > verdict.to_beat * request.pairs:
+                        known.verdicts.pop(key, None)  # others may have come to share the device
+                    return found, True
+                worthwhile = False
+            else:
+                worthwhile = delay <= 0 or request.pairs >= _MANY_PAIRS
             if worthwhile and known.racing.acquire(blocking=False):
                 try:
                     outcome = self._race(request, attempt, delay)
@@ -162,5 +185,6 @@ class Chooser:
             found, by_device, seconds = _Race(request, attempt, lambda: self._callers, delay).run()
         # A CPU that had to compile is faster than it seemed.
         if seconds == 0 or (seconds is not None and not compiling.buffer):
-            _known.to_beat[self._key(request)] = seconds / request.pairs
+            verdicts, key = _known.verdicts, self._key(request)
+            verdicts[key] = _Verdict.after(verdicts.get(key), seconds / request.pairs)
         return found, by_device

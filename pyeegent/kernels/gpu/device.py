@@ -94,7 +94,10 @@ class Device:
         while not self._busy.acquire(timeout=0.1):
             checkpoint()
         try:
-            with self._cupy.cuda.Device(self.number):
+            cuda = self._cupy.cuda
+            if not cuda.driver.ctxGetCurrent():  # going back to device 0 would take memory there
+                cuda.Device(self.number).use()
+            with cuda.Device(self.number):
                 yield
         finally:
             self._busy.release()

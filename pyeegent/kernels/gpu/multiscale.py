@@ -89,7 +89,7 @@ class _Plan:
         variant, count = self._variant, self._templates.size
         if rule.basis is None:
             return device.send(np.full(count, rule.size, variant.dtype), np.float64)
-        tables, work = self._measured
+        tables, work, _ = self._measured
         moments, radii = device.empty(2 * work.size, np.float64), device.empty(count, np.float64)
         unrounded = rule.basis == "per_scale"
         device.launch("sum_moments", variant, work, *tables, *planes, unrounded, moments)

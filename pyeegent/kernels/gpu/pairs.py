@@ -35,7 +35,7 @@ def count_templates(
     """Pools x 2, as `Backend.count_matches`."""
     counts = device.zeros(2 * templates.size, np.uint64)
     arguments = *templates.arguments, samples, radii, counts
-    device.launch("count_matches", variant, templates.work, *arguments)
+    device.launch("count_matches", variant, templates.work, *arguments, pace=templates.pace)
     return device.fetch(counts).view(np.int64).reshape(-1, 2)
 
 
@@ -68,12 +68,12 @@ def membership_sums(device: Device, tables: Sequence[Block], power: float) -> Bl
             np.array([x.shape[1] for x in tables[first:stop]]),
         )
         columns = Runs.of_segments(sizes.cumsum() - sizes, sizes, np.ones_like(sizes), 1)
-        arguments, work = columns.templates(device, 1)
+        arguments, work, pace = columns.templates(device, 1)
         device.require(joined.nbytes + 8 * work.size)
         sums = device.empty(work.size, np.float64)
         arguments += device.send(joined, np.float64), joined.shape[1], float(power), sums
         # Other powers take several times as long.
-        device.launch("sum_memberships", variant, work, *arguments, pace=power in (1, 2))
+        device.launch("sum_memberships", variant, work, *arguments, pace=(pace, power in (1, 2)))
         owners = ramps(np.diff(work.blocks).astype(np.int64))[0]
         found.append(np.bincount(owners, device.fetch(sums), sizes.size))
     return np.concatenate(found)

@@ -13,10 +13,14 @@ _OVERHEAD = 16  # of a round between barriers, in steps of its loop
 
 
 class Selection(NamedTuple):
-    """Pools on the device. `arguments` are the kernels' pools, count, runs and starts."""
+    """Pools on the device. `arguments` are the kernels' pools, count, runs and starts.
+
+    Pools that leave a block's threads idle have a `pace` of their own.
+    """
 
     arguments: tuple[Any, ...]
     work: Work
+    pace: int
 
     @property
     def size(self) -> int:
@@ -88,7 +92,8 @@ class Runs(NamedTuple):
         pools = jobs.cumsum() - jobs, first_runs, self.runs, sizes, self.origins, self.steps
         runs = before - np.repeat(before[first_runs], self.runs), self.firsts, each
         tables = device.send_table(*runs), device.send(self.starts, np.int64)
-        return Selection((device.send_table(*pools), sizes.size, *tables), Work.of(jobs, costs))
+        arguments = device.send_table(*pools), sizes.size, *tables
+        return Selection(arguments, Work.of(jobs, costs), min(int(sizes.max()), TILE).bit_length())
 
     def templates(self, device: Device, rows: int) -> Selection:
         """The templates of `rows` samples, for the kernels that visit pairs."""

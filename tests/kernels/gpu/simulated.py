@@ -78,6 +78,7 @@ class Card:
         self.before_launch = lambda name: None
         self.launches, self.sent, self.fetched = [], [], []
         self.used, self.peak, self.started = [0] * 8, 0, False
+        self.contexts = set()  # the devices on which the process holds memory for CUDA itself
         self._thread, self._clocks = threading.local(), [0.0] * 8
         self.cupy = self._module()
 
@@ -175,11 +176,16 @@ class Card:
                 demand(type(device) is int and 0 <= device < card.count, "cudaErrorInvalidDevice")
                 self.id = device
 
+            def use(self):
+                card._thread.device = self.id
+                card.contexts.add(self.id)
+
             def __enter__(self):
-                self._before, card._thread.device = card.current, self.id
+                self._before = card.current
+                self.use()
 
             def __exit__(self, *error):
-                card._thread.device = self._before
+                Device(self._before).use()
 
         class Event:
             def __init__(self, block=False):
@@ -205,6 +211,7 @@ class Card:
         cupy.cuda = types.SimpleNamespace(
             Device=Device,
             Event=Event,
+            driver=types.SimpleNamespace(ctxGetCurrent=lambda: hasattr(card._thread, "device")),
             get_elapsed_time=get_elapsed_time,
             get_current_stream=lambda: ("stream", card.current),
             runtime=types.SimpleNamespace(

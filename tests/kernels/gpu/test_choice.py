@@ -90,11 +90,21 @@ def test_a_fast_device_wins_once_and_then_gets_such_work_alone(sides):
     assert sides.count() == ("cupy", False, True)
 
 
-def test_a_slow_device_loses_once_and_is_then_left_alone(sides):
-    sides.cpu, sides.device = 0.3, FOR_EVER
-    assert sides.count() == ("numba", True, True)
-    sides.cpu = 0.05
-    assert sides.count() == ("numba", True, False)
+def test_a_slow_device_is_tried_ever_more_seldom_and_losing_is_no_fault(sides, recwarn):
+    sides.cpu, sides.device, backend = 0.2, FOR_EVER, get_backend("auto")
+    found = [sides.count(backend=backend) for _ in range(14)]
+    assert {x[:2] for x in found} == {("numba", True)}
+    assert [k for k, x in enumerate(found) if x[2]] == [0, 3, 12]
+    assert not recwarn
+
+
+@pytest.mark.parametrize("stalled", ["cpu", "device"])
+def test_a_disturbed_race_is_put_right(sides, stalled):
+    sides.cpu, sides.device = (FOR_EVER, 0.3) if stalled == "cpu" else (0.3, FOR_EVER)
+    wrong = sides.count()[0]
+    sides.cpu, sides.device = (0.1, 0.3) if stalled == "cpu" else (0.6, 0.05)
+    right = {"cupy": "numba", "numba": "cupy"}[wrong]
+    assert [sides.count()[0] for _ in range(4)] == [wrong, wrong, right, right]
 
 
 @pytest.mark.parametrize("other", [("f8", 300), ("f4", 1200)], ids=["precision", "size"])
@@ -145,7 +155,7 @@ def test_a_win_over_a_cpu_that_was_compiling_is_not_remembered(sides, monkeypatc
     monkeypatch.setattr(NumbaBackend, "count_matches", global_compiler_lock(slow))
     sides.cpu = FOR_EVER
     assert sides.count() == ("cupy", True, True)
-    assert not choice._known.to_beat
+    assert not choice._known.verdicts
 
 
 def test_a_device_that_fails_in_a_race_costs_one_warning(sides):
@@ -168,7 +178,7 @@ def test_without_a_driver_auto_stays_on_the_cpu_in_silence(sides, monkeypatch):
 def test_the_history_names_what_ran_and_allowgpu_forbids_it(sides, monkeypatch, options, method):
     options = options | {"toi": 0, "timescales": [1, 3], "n_jobs": 1}
     on_cpu = pe.EntropyAnalysis(options, allowgpu=False).run(trials())
-    assert ran_on(on_cpu) == "numba" and not choice._known.to_beat
+    assert ran_on(on_cpu) == "numba" and not choice._known.verdicts
     sides.cpu = FOR_EVER
     monkeypatch.setattr(NumbaBackend, method, sides.slowed(getattr(NumbaBackend, method)))
     found = pe.EntropyAnalysis(options).run(trials())

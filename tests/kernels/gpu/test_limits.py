@@ -62,11 +62,21 @@ def test_launches_start_with_one_block_grow_and_shrink_when_the_card_slows(card)
         pe.measures.sample_entropy(rows, r=1, backend=backend, n_jobs=1)
         return [x.blocks for x in card.launches if x.kernel == "count_matches"]
 
-    first = blocks()
-    assert first[0] == 1 and len(first) <= 10  # doubling
+    pe.measures.sample_entropy(ar1(400), backend=backend)  # which verifies the device
+    assert blocks() == [1, 2, 4, 8, 16, 32, 64, 128, 256, 89]
+    assert blocks() == [512, 88]
     assert blocks() == [600]
     card.seconds_per_access *= 0.5 / card.launches[-1].seconds
     assert blocks() == [600] and max(blocks()) <= 60
+
+
+@pytest.mark.parametrize("measure", ["sample_entropy", "fuzzy_entropy"])
+def test_the_pace_of_tiny_pools_is_not_taken_for_large_ones(card, measure):
+    card.seconds_per_access = 2e-8
+    for rows in ar1(1500, 12), ar1(1, 4000):
+        card.forget()
+        getattr(pe.measures, measure)(rows, r=3, backend="cupy", n_jobs=1)
+    assert max(x.seconds for x in card.launches) < 0.075
 
 
 def test_work_is_split_to_fit_the_free_memory_and_all_is_given_back(card):

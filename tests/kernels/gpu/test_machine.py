@@ -61,6 +61,7 @@ def test_threads_take_further_devices_only_when_theirs_is_at_work(card):
     card.count, options = 3, {"toi": 0, "timescales": [1, 2]}
     assert_device_equals_cpu(trials(), **options, n_jobs=1)
     assert {launch.device for launch in card.launches} == {0}
+    assert len(machine.find_machine()._claims) == 1
 
     together, met = threading.Barrier(3, timeout=20), set()
 
@@ -72,6 +73,16 @@ def test_threads_take_further_devices_only_when_theirs_is_at_work(card):
     card.before_launch = meet_once
     assert_device_equals_cpu(trials(labels=list("ABCDEF")), **options, n_jobs=3)
     assert met == {0, 1, 2} and card.current == 0
+
+
+def test_a_worker_stays_off_other_devices_and_keeps_the_one_that_its_user_chose(card, monkeypatch):
+    card.count = 3
+    monkeypatch.setattr(machine.Machine, "_claim", lambda self, numbers: 2)
+    assert_device_equals_cpu(trials(), toi=0, timescales=[1], n_jobs=1)
+    assert card.contexts == {2}
+    card.cupy.cuda.Device(1).use()
+    assert_device_equals_cpu(trials(), toi=0, timescales=[1], n_jobs=1)
+    assert card.current == 1
 
 
 def test_a_device_is_found_where_no_file_can_be_written(card, monkeypatch):
