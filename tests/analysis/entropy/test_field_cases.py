@@ -81,6 +81,12 @@ def test_the_default_scales_are_all_that_have_enough_samples(options, gaps, toi)
     assert pe.EntropyAnalysis(options).run(data).scale.values.tolist() == expected
 
 
+def test_a_scale_works_if_its_only_starting_point_has_enough_samples():
+    data = pe.from_array(ar1(34, 1, 11), 100)  # samples 0, 5 and 10 of each make 102
+    found = pe.EntropyAnalysis(timescales=5).run(data)
+    assert found.matches_m.item() == literal.mmse_bin(data, "chan0", 5)[0] > 0
+
+
 def test_a_high_pass_keeps_every_sample_at_any_scale():
     data, options = pe.from_array(ar1(3, 1, 120), 100), {"toi": 0.6, "filtmethod": "hp"}
     found = pe.EntropyAnalysis(options, timescales=[40, 200]).run(data).squeeze()
