@@ -5,16 +5,12 @@ import sys
 
 from pyeegent.cli.parser import main
 
-_WITHOUT_DASK = ("demo", "info", "entropy")
-
 
 def command() -> int:
     """`main`, with a quicker start and end."""
-    name = "".join(sys.argv[1:2])
-    if name in _WITHOUT_DASK:
-        # xarray would import Dask, if it is installed, only to rule out Dask arrays.
-        sys.modules.setdefault("dask", None)  # type: ignore[arg-type]
-    if name == "demo":  # its memory is bounded, and imports set off many futile collections
+    if sys.argv[1:2] == [
+        "demo"
+    ]:  # its memory is bounded, and imports set off many futile collections
         gc.disable()
     try:
         return main()

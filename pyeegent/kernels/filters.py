@@ -93,12 +93,17 @@ class Filter(NamedTuple):
 
 
 def filter_mean_padded(block: Block, filters: Sequence[Filter], padding: int) -> Block:
-    """Run the filters forward and backward over each row, padded with its mean."""
+    """Run the filters forward and backward over each row, padded with its mean.
+
+    As SciPy's sosfiltfilt, whose last bits vary by version and so could differ from our kernels'.
+    """
     means = np.repeat(block.mean(axis=1, keepdims=True), padding, axis=1)
     padded = np.hstack([means, block, means])
     for each in filters:
         extension = min(each.extension, padded.shape[1] - 1)
-        padded = scipy.signal.sosfiltfilt(each.sections, padded, padlen=extension)
+        extended = np.pad(padded, ((0, 0), (extension, extension)), "reflect", reflect_type="odd")
+        filtered = _forward(_forward(extended, each)[:, ::-1], each)[:, ::-1]
+        padded = filtered[:, extension : extension + padded.shape[1]]
     return padded[:, padding : padding + block.shape[1]]
 
 

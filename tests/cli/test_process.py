@@ -18,7 +18,7 @@ def test_entropy_does_without_slow_imports_and_gives_the_librarys_result():
     done = python("-X", "importtime", "-m", "pyeegent", *line.split())
     loaded = {row.split("|")[-1].strip() for row in done.stderr.splitlines()}
     assert "xarray.core" in loaded
-    assert not [x for x in loaded if x.startswith(("dask.", "scipy.signal", "scipy.stats"))]
+    assert not [x for x in loaded if x.startswith(("scipy.signal", "scipy.stats"))]
     xr.testing.assert_equal(pe.load("out.h5"), expected)
 
 
