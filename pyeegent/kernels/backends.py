@@ -7,27 +7,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pyeegent import _checks
-from pyeegent.kernels.filters import Filter
-from pyeegent.kernels.layouts import Layout
 from pyeegent.kernels.pools import Indices, Pools
-from pyeegent.kernels.scales import Matches, Precision, RadiusRule, Scale, Signal
+from pyeegent.kernels.scales import Coarsener, Matches, Precision, RadiusRule, Scale, Signal
 from pyeegent.kernels.stretches import Block
 
 DEFAULT_MEMORY = 8e9
 check_backend = _checks.choice("auto", "numba", "numpy", "cupy")
 
 
-class Backend(Protocol):
+class Backend(Coarsener, Protocol):
     """What the measures need from a device. All back ends give identical counts."""
 
     name: str  # of the back end that has done the work
     samples_per_task: int  # of all bins together at scale 1; coarser scales count for less
-
-    def filter(self, block: Block, filters: Sequence[Filter], padding: int) -> Block:
-        """Run the filters forward and backward over each row, padded with its mean."""
-
-    def standard_deviations(self, samples: NDArray[np.floating], layout: Layout) -> Block:
-        """The SD (ddof 0) of each pool's samples, accumulated in float64."""
 
     def count_matches(self, pools: Pools, m: int, radii: NDArray[np.floating]) -> Indices:
         """Count, in each pool, the unordered pairs of templates that match.

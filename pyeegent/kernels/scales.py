@@ -1,9 +1,9 @@
 """One channel's work at several time scales, and how the CPU goes through it."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Literal, NamedTuple
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
@@ -14,10 +14,17 @@ from pyeegent.kernels.pools import Indices
 from pyeegent.kernels.stretches import Block, find_stretches, map_stretches
 from pyeegent.kernels.threads import checkpoint
 
-if TYPE_CHECKING:
-    from pyeegent.kernels.backends import Backend
-
 Precision = type[np.floating]
+
+
+class Coarsener(Protocol):
+    """The part of a back end that prepares a scale."""
+
+    def filter(self, block: Block, filters: Sequence[Filter], padding: int) -> Block:
+        """Run the filters forward and backward over each row, padded with its mean."""
+
+    def standard_deviations(self, samples: NDArray[np.floating], layout: Layout) -> Block:
+        """The SD (ddof 0) of each pool's samples, accumulated in float64."""
 
 
 class Unbroken(NamedTuple):
@@ -97,7 +104,7 @@ class Coarse(NamedTuple):
     samples: NDArray[np.floating]
     layout: Layout
 
-    def radii(self, rule: RadiusRule, backend: "Backend") -> Block:
+    def radii(self, rule: RadiusRule, backend: Coarsener) -> Block:
         """Each pool's radius."""
         layout = self.layout
         if rule.basis is None:
@@ -121,7 +128,7 @@ def group_means(trials: Block, groups: Indices) -> Block:
     return np.bincount(groups, np.nansum(trials, axis=1)) / counts.clip(min=1)
 
 
-def filtered_trials(signal: Signal, filters: tuple[Filter, ...], backend: "Backend") -> Block:
+def filtered_trials(signal: Signal, filters: tuple[Filter, ...], backend: Coarsener) -> Block:
     """The trials after the filters."""
     if not filters:
         return signal.trials
@@ -130,7 +137,7 @@ def filtered_trials(signal: Signal, filters: tuple[Filter, ...], backend: "Backe
 
 
 def coarsen(
-    signal: Signal, scales: Iterable[Scale], dtype: Precision, backend: "Backend"
+    signal: Signal, scales: Iterable[Scale], dtype: Precision, backend: Coarsener
 ) -> Iterator[Coarse]:
     """Filter, average and round the signal for each scale in turn."""
     made_for: tuple[tuple[Filter, ...], int] | None = None

@@ -12,7 +12,7 @@ import pyeegent as pe
 from pyeegent import preprocessing as pre
 from pyeegent._messages import collecting
 from pyeegent.core.seals import seal_of
-from pyeegent.kernels.filters import remove_polynomial
+from pyeegent.kernels.filters import Filter, remove_polynomial
 from pyeegent.kernels.spans import MASK_SPAN, SPAN, mirrored, pairwise_sum
 from pyeegent.kernels.stretches import find_stretches, finite_stretches
 from tests.signals import ar1
@@ -87,8 +87,11 @@ def long():
 def test_a_long_row_is_filtered_as_by_scipy_to_the_bit(long):
     rows, sections = long.values[0], scipy.signal.butter(6, 2, "highpass", fs=1000, output="sos")
     padded = np.pad(rows - rows[:, :1], ((0, 0), (700, 700)), "reflect")
-    expected = scipy.signal.sosfiltfilt(sections, padded, padtype=None)[:, 700:-700]
-    np.testing.assert_array_equal(pre.Filter(hpfreq=2, padding=0.7).run(long)[0], expected)
+    steady = Filter.of(sections, 6).steady[:, None]  # SciPy's last bits vary by its version
+    for _ in range(2):
+        padded = scipy.signal.sosfilt(sections, padded, zi=steady * padded[:, :1])[0][:, ::-1]
+    found = pre.Filter(hpfreq=2, padding=0.7).run(long)[0]
+    np.testing.assert_array_equal(found, padded[:, 700:-700])
 
 
 @pytest.mark.parametrize(("up", "down"), [(1, 4), (32, 125), (3, 2)])
