@@ -8,10 +8,8 @@ from pyeegent.cli.parser import main
 
 def command() -> int:
     """`main`, with a quicker start and end."""
-    if sys.argv[1:2] == [
-        "demo"
-    ]:  # its memory is bounded, and imports set off many futile collections
-        gc.disable()
+    if sys.argv[1:2] == ["demo"]:
+        gc.disable()  # its memory is bounded, and imports set off many futile collections
     try:
         return main()
     finally:

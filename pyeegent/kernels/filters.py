@@ -102,13 +102,16 @@ def filter_mean_padded(block: Block, filters: Sequence[Filter], padding: int) ->
     for each in filters:
         extension = min(each.extension, padded.shape[1] - 1)
         extended = np.pad(padded, ((0, 0), (extension, extension)), "reflect", reflect_type="odd")
-        filtered = _forward(_forward(extended, each)[:, ::-1], each)[:, ::-1]
-        padded = filtered[:, extension : extension + padded.shape[1]]
+        padded = _both_ways(extended, each)[:, extension : extension + padded.shape[1]]
     return padded[:, padding : padding + block.shape[1]]
 
 
 def _forward(block: Block, design: Filter) -> Block:
     return scipy.signal.sosfilt(design.sections, block, zi=design.steady[:, None] * block[:, :1])[0]
+
+
+def _both_ways(block: Block, design: Filter) -> Block:
+    return _forward(_forward(block, design)[:, ::-1], design)[:, ::-1]
 
 
 def forward_in_place(parts: Sequence[Block], design: Filter) -> None:
@@ -126,7 +129,7 @@ def filter_mirrored(block: Block, filters: Sequence[Filter], margin: int) -> Non
         for rows in spans(len(block), _FILTER_SPAN // (length + 2 * margin)):
             padded = np.pad(block[rows], ((0, 0), (margin, margin)), "reflect")
             for design in filters:
-                padded = _forward(_forward(padded, design)[:, ::-1], design)[:, ::-1]
+                padded = _both_ways(padded, design)
             block[rows] = padded[:, margin : margin + length]
         return
     for row in block[:, None]:

@@ -34,6 +34,12 @@ class Unbroken(NamedTuple):
     lengths: Indices
     means: Block
 
+    @classmethod
+    def of_rows(cls, block: Block) -> "Unbroken":
+        """Each row of a block without gaps."""
+        count, width = block.shape
+        return cls(np.arange(count) * width, np.full(count, width), block.mean(axis=1))
+
 
 @dataclass(frozen=True, eq=False)
 class Signal:
@@ -54,9 +60,9 @@ class Signal:
     @cached_property
     def stretches(self) -> Unbroken:
         """NumPy's order of summing decides the last bit of a mean, so all back ends take these."""
-        trials, (count, width) = self.trials, self.trials.shape
+        trials, width = self.trials, self.trials.shape[1]
         if self.complete:
-            return Unbroken(np.arange(count) * width, np.full(count, width), trials.mean(axis=1))
+            return Unbroken.of_rows(trials)
         found = np.array(find_stretches(np.isfinite(trials)))
         rows, firsts, lengths = found[:, np.argsort(found[2], kind="stable")]
         means = map_stretches(lambda block: block.mean(axis=1, keepdims=True), trials)

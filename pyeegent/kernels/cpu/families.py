@@ -118,7 +118,8 @@ class Families(NamedTuple):
         count, heads = len(given), given.bounds[:-1]
         rows = np.ones((given.starts.size, 3), np.int64)
         rows[:, START], rows[:, LENGTH] = given.starts, (given.lengths - 1) * given.step + 1
-        families, pools = np.zeros((count, 9), np.int64), np.zeros((count, 5), np.int64)
+        families = np.zeros((count, ORIGIN + 1), np.int64)
+        pools = np.zeros((count, NUMBER + 1), np.int64)
         families[:, FIRST_ROW], families[:, STOP_ROW] = heads, given.bounds[1:]
         families[:, FIRST_POOL] = pools[:, FAMILY] = pools[:, NUMBER] = np.arange(count)
         families[:, STOP_POOL] = np.arange(1, count + 1)

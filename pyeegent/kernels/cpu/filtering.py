@@ -133,7 +133,6 @@ class Chains(NamedTuple):
 
 def filter_in_lanes(block: Block, filters: Sequence[Filter], padding: int) -> Block:
     """As `filter_mean_padded`."""
-    (count, length), out = block.shape, np.empty(block.shape)
-    rows = Unbroken(np.arange(count) * length, np.full(count, length), block.mean(axis=1))
+    rows, out = Unbroken.of_rows(block), np.empty(block.shape)
     Chains.of([(filters, padding, 0)]).run(block.ravel(), rows, out.ravel())
     return out

@@ -67,13 +67,8 @@ def sort_families(
             bit = 1 << pools[_at(pool), SLOT]
             for k in range(pools[_at(pool), FIRST], pools[_at(pool), STOP]):
                 work[PLACE, _at(k)] |= bit
-        size, low, high, length, count = (
-            0,
-            loose.dtype.type(np.inf),
-            loose.dtype.type(-np.inf),
-            -1,
-            0,
-        )
+        low, high = loose.dtype.type(np.inf), loose.dtype.type(-np.inf)
+        size, length, count = 0, -1, 0
         for row in range(families[own, FIRST_ROW], families[own, STOP_ROW]):
             start, bits = rows[_at(row), START] + phase + origin, rows[_at(row), BITS]
             if rows[_at(row), LENGTH] != length:  # a division takes as long as a short row

@@ -82,9 +82,7 @@ class Spreads(NamedTuple):
 
     def take(self, samples: NDArray[np.floating]) -> Block:
         """Each pool's SD."""
-        work, found = (
-            np.empty((3, _SUMMED_AT_ONCE + self.pools[:, _STEP].max())),
-            np.empty(len(self.pools)),
-        )
+        work = np.empty((3, _SUMMED_AT_ONCE + self.pools[:, _STEP].max()))
+        found = np.empty(len(self.pools))
         _pool_spreads(samples, *self, work, found)
         return found
